@@ -35,11 +35,11 @@ from emulation.lab.isolation import run_isolated
 from emulation.lab.ovs import OPENFLOW_ADDRESS, Bridge, Ovs
 from emulation.lab.programs import FOLDER, ip, read_log, wait_until
 from placement import load_plan, scenario_from_dict, solve
-from placement.assembly import assemble, cpus_of, solution_of
 from placement.solvers.interface import Solution
+from placement.solving.assembly import assemble, cpus_of, solution_of
 from tests.controller.rig import running
 from tests.controller.site import setup
-from topologies.generate import paper_scenario
+from topologies.sources.generate import paper_scenario
 
 
 def report(what, value, most, unit="s"):

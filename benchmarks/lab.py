@@ -13,7 +13,7 @@ from pathlib import Path
 
 from emulation.admission import MOST_NODES, MOST_PORTS, switch_ports
 from placement import save_plan, scenario_from_dict, solve
-from topologies.generate import paper_scenario
+from topologies.sources.generate import paper_scenario
 
 
 def example(folder: Path) -> list[str]:

@@ -13,11 +13,11 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from chainsteer.files.layout import scenario_to_yaml
+from chainsteer.limits import FILE_BYTES, NODES, REQUESTS
 from placement.formats import save_plan, scenario_from_dict
-from placement.solving import solve
-from topologies.files.layout import scenario_to_yaml
-from topologies.generate import paper_scenario
-from topologies.limits import FILE_BYTES, NODES, REQUESTS
+from placement.solving.frame import solve
+from topologies.sources.generate import paper_scenario
 
 LOAD = """
 import sys

@@ -16,7 +16,7 @@ from pathlib import Path
 from playwright.sync_api import Page, sync_playwright
 
 from placement import save_plan, scenario_from_dict, solve
-from topologies.generate import paper_scenario
+from topologies.sources.generate import paper_scenario
 
 SIZES = ((50, 65), (200, 260), (1000, 1300))
 NEXT_FRAME = "new Promise(done => requestAnimationFrame(() => setTimeout(() => done(performance.now()))))"

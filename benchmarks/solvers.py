@@ -29,7 +29,7 @@ import networkx as nx
 from placement import Infeasible, solve
 from placement.formats import save_plan, scenario_from_dict
 from placement.solvers.search import warm_up
-from topologies.generate import VNF_TYPES, paper_scenario
+from topologies.sources.generate import VNF_TYPES, paper_scenario
 
 Data = dict[str, Any]
 
@@ -200,7 +200,8 @@ def measure(name: str, seeds: range, solver: str, time_limit: float | None) -> s
 
 _REPLAN = """
 import sys, time
-from placement import load_scenario, solve
+from placement import load_scenario
+from placement import solve
 from placement.formats import load_plan
 scenario, previous = load_scenario(sys.argv[1]), load_plan(sys.argv[2])
 start = time.perf_counter()

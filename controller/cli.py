@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from controller.address import parse_address
-from topologies.console import example_text, new_app, note, say, say_json
-from topologies.errors import ChainsteerError, InputError, suggestion
+from chainsteer.console import example_text, new_app, note, say, say_json
+from chainsteer.errors import ChainsteerError, InputError, suggestion
+from controller.api.address import parse_address
 
 _HTTP = "127.0.0.1:8080"
 
@@ -25,9 +25,9 @@ app = new_app(
 @app.command(epilog=example_text("python -m controller inventory plan.json > inventory.yaml"))
 def inventory(plan: PlanArgument) -> None:
     """Print an inventory to fill in."""
+    from chainsteer.files.text import read_text
     from controller.inventory.skeleton import skeleton
-    from controller.sources import valid_plan
-    from topologies.files.text import read_text
+    from controller.inventory.sources import valid_plan
 
     say(skeleton(valid_plan(read_text(plan))))
 
@@ -44,8 +44,8 @@ def rules(
     switch: Annotated[str | None, typer.Option(metavar="NODE", help="Only this node's rules.")] = None,
 ) -> None:
     """Check both files, and print each switch's rules in the syntax of ovs-ofctl."""
-    from controller.offline import compile_rules
-    from controller.sources import read_sources
+    from controller import compile_rules
+    from controller.inventory.sources import read_sources
 
     sources = read_sources(plan, inventory)
     nodes = sources.plan.scenario.network.node
@@ -106,7 +106,7 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print /status as it is.")] = False,
 ) -> None:
     """Show a running controller's switches and chains, with the packets counted at each stage."""
-    from controller.client import fetch_status, show_status, status_in_force
+    from controller.api.client import fetch_status, show_status, status_in_force
 
     address = parse_address(http, "--http")
     if timeout is not None and not timeout >= 0:

@@ -9,8 +9,8 @@
 fits each request, and `judging` holds what was seen on the wire against the plan.
 """
 
+from chainsteer.errors import MachineError
 from emulation.judging.verdict import Verdict
 from emulation.running import emulate
-from topologies.errors import MachineError
 
 __all__ = ["MachineError", "Verdict", "emulate"]

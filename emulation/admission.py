@@ -1,9 +1,9 @@
 """What the lab refuses before it starts anything."""
 
+from chainsteer.errors import InputError, Problem
 from placement.check import check_plan
-from placement.plan import Plan
-from placement.scenario import Scenario
-from topologies.errors import InputError, Problem
+from placement.model.plan import Plan
+from placement.model.scenario import Scenario
 
 MOST_NODES = 200
 MOST_PORTS = 1500

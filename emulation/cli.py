@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
+from chainsteer.console import example_text, new_app, note
 from emulation.outputs import Outputs
 from emulation.running import Settings, require_runnable, running_lab
 from emulation.summary import show_plan, show_verdict
 from placement.formats import load_scenario_or_plan
-from placement.plan import Plan
-from placement.scenario import Scenario
-from placement.solving import SOLVERS, solve
-from topologies.console import example_text, new_app, note
+from placement.model.plan import Plan
+from placement.model.scenario import Scenario
+from placement.solving.frame import SOLVERS, solve
 from topologies.examples import example_path
 
 _EXAMPLES = (

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
+from chainsteer.console import plain
 from emulation.judging.judge import judge
 from emulation.judging.verdict import ChainVerdict, Verdict
 from emulation.lab.controller_process import ControllerProcess, inventory_text
@@ -13,8 +14,7 @@ from emulation.pcap import capture_file
 from emulation.running import Outcome, Progress, Settings
 from emulation.shell import Shell
 from emulation.verifying import gather
-from placement.plan import Plan
-from topologies.console import plain
+from placement.model.plan import Plan
 
 _SHARE_OF_BUILDING = 0.3
 

@@ -6,7 +6,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from topologies.errors import MachineError
+from chainsteer.errors import MachineError
 
 _PACKAGE_OF = {
     "ovs-vswitchd": "openvswitch-switch",

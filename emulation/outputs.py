@@ -9,14 +9,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from chainsteer.console import plain, say
+from chainsteer.errors import InputError, Problem
+from chainsteer.files.atomic import require_writable, write_atomically
 from emulation.running import Outcome
 from placement.formats import save_plan
-from placement.plan import Plan
+from placement.model.plan import Plan
+from placement.model.scenario import Scenario
 from placement.report import report_format, write_report
-from placement.scenario import Scenario
-from topologies.console import plain, say
-from topologies.errors import InputError, Problem
-from topologies.files.atomic import require_writable, write_atomically
 
 
 @dataclass(frozen=True)

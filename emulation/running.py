@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from chainsteer.console import progress
+from chainsteer.errors import InputError, Problem
 from emulation.admission import admit
 from emulation.judging.verdict import Verdict
 from emulation.machine import require_lab
-from placement.plan import Plan
-from placement.scenario import Scenario
-from topologies.console import progress
-from topologies.errors import InputError, Problem
+from placement.model.plan import Plan
+from placement.model.scenario import Scenario
 
 
 @dataclass(frozen=True)

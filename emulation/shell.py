@@ -7,6 +7,8 @@ import subprocess
 import sys
 from collections.abc import Collection
 
+from chainsteer.console import note, plain, say, say_table
+from chainsteer.names import Names
 from emulation.judging.journey import Step, describe
 from emulation.judging.judge import Evidence, judge
 from emulation.lab.controller_process import HTTP_ADDRESS
@@ -15,9 +17,7 @@ from emulation.lab.network import Lab
 from emulation.lab.programs import FOLDER, LabError
 from emulation.lab.terminal import borrow_terminal
 from emulation.verifying import trace
-from placement.plan import Plan
-from topologies.console import note, plain, say, say_table
-from topologies.names import Names
+from placement.model.plan import Plan
 
 _WORD = re.compile(r"""(?:"[^"]*"|'[^']*'|[^\s"';&|<>()])+""")
 # These assume one flat network or a desktop, or would rebuild a switch without its controller.

@@ -1,10 +1,10 @@
 """The plan and the verdict as people read them."""
 
+from chainsteer.console import plain, say
+from chainsteer.wording import counted
 from emulation.judging.verdict import Verdict
-from placement.plan import Plan
-from placement.summary import amount
-from topologies.console import plain, say
-from topologies.wording import counted
+from placement.model.plan import Plan
+from placement.report.summary import amount
 
 
 def show_plan(plan: Plan) -> None:

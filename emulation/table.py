@@ -15,8 +15,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from chainsteer.console import plain
 from emulation.judging.verdict import ChainVerdict
-from topologies.console import plain
 
 _PIPE_WIDTH = 1_000_000
 _NARROWEST = 72

@@ -17,8 +17,8 @@ from emulation.probing.flows import TCP
 from emulation.probing.probes import TIMING, ProbeMaker
 from emulation.probing.sending import BURST, Sender
 from emulation.probing.transfer import Connection, connect, exchange, measure
-from placement.plan import Chain, Plan
-from placement.scenario import Request
+from placement.model.plan import Chain, Plan
+from placement.model.scenario import Request
 
 _REQUESTS_AT_ONCE = 16
 _TIMED_TRIPS = 3

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
-from placement.plan import Chain, Plan
-from placement.scenario import Request
+from placement.model.plan import Chain, Plan
+from placement.model.scenario import Request
 from topologies.network import Hop
 
 

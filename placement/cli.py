@@ -9,17 +9,17 @@ from typing import Annotated
 
 import typer
 
-from placement import summary
+from chainsteer.console import example_text, new_app, note, plain, progress, say, say_table
+from chainsteer.errors import InputError, Problem
+from chainsteer.files.atomic import require_writable
+from chainsteer.wording import counted
 from placement.check import check_plan
 from placement.formats import load_plan, load_scenario, plan_to_json, save_plan
-from placement.plan import Plan
+from placement.model.plan import Plan
+from placement.report import summary
 from placement.solvers.interface import Options
-from placement.solving import SOLVERS, optimum_from, solve_with
-from topologies.console import example_text, new_app, note, plain, progress, say, say_table
-from topologies.errors import InputError, Problem
+from placement.solving.frame import SOLVERS, optimum_from, solve_with
 from topologies.examples import example_path
-from topologies.files.atomic import require_writable
-from topologies.wording import counted
 
 _MOST_CHAINS_SHOWN = 100
 

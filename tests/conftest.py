@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from topologies.errors import MachineError
+from chainsteer.errors import MachineError
 
 ROOT = Path(__file__).parent.parent
 

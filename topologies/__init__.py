@@ -6,7 +6,7 @@ scenario and makes a `Network`. `files` has what all four packages need to read 
 
 import os
 
-from topologies.errors import InputError
+from chainsteer.errors import InputError
 from topologies.examples import example_path
 from topologies.network import Link, Network, Node
 
@@ -15,6 +15,6 @@ __all__ = ["InputError", "Link", "Network", "Node", "example_path", "load_networ
 
 def load_network(source: str | os.PathLike[str]) -> Network:
     """Read a network file or a scenario's network, a catalog name (`sndlib/polska`) or a generator (`ring:8`)."""
-    from topologies.sources import resolve_source
+    from topologies.loading.source import resolve_source
 
     return resolve_source(source)[0].network

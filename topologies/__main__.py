@@ -1,5 +1,5 @@
+from chainsteer.console import run
 from topologies.cli import app
-from topologies.console import run
 
 if __name__ == "__main__":
     run(app, "topologies")

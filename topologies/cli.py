@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from topologies.console import example_text, new_app, note, say, say_json, say_table
-from topologies.errors import InputError, suggestion
+from chainsteer.console import example_text, new_app, note, say, say_json, say_table
+from chainsteer.errors import InputError, suggestion
+from chainsteer.files.atomic import write_atomically
+from chainsteer.files.scalars import number
 from topologies.examples import example_names, example_path, example_summary
-from topologies.files.atomic import write_atomically
-from topologies.files.scalars import number
 
 app = new_app(
     "Look at networks, find real ones, and write scenarios to start from.",
@@ -38,8 +38,8 @@ def show(
     as_json: Json = False,
 ) -> None:
     """Describe a network, and say what reading it changed."""
+    from topologies.loading.source import resolve_source
     from topologies.overview import overview
-    from topologies.sources import resolve_source
 
     resolved, notes = resolve_source(source)
     network, counts = resolved.network, overview(resolved)
@@ -63,7 +63,7 @@ def list_sources(
     as_json: Json = False,
 ) -> None:
     """List the catalog's networks and the example scenarios."""
-    from topologies.catalog import catalog_files, listing
+    from topologies.sources.catalog import catalog_files, listing
 
     files, wanted = catalog_files(), word.casefold()
     networks = [listing(name, file) for name, file in files.items() if wanted in name.casefold()]
@@ -104,8 +104,8 @@ def generate(
     """Write a random scenario in the style of the paper."""
     import json
 
-    from topologies.files.layout import scenario_to_yaml
-    from topologies.generate import paper_scenario
+    from chainsteer.files.layout import scenario_to_yaml
+    from topologies.sources.generate import paper_scenario
 
     cost, degree = _amount("--opening-cost", opening_cost), _amount("--degree", degree)
     scenario = paper_scenario(nodes, requests, pop_type.upper(), seed, cost, degree)

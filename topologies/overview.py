@@ -3,7 +3,7 @@
 from typing import Any
 
 from topologies.components import components
-from topologies.resolve import Resolved
+from topologies.loading.resolve import Resolved
 
 
 def overview(resolved: Resolved) -> dict[str, Any]:

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from controller import tags
+from chainsteer.errors import InputError
+from controller.compiler import carrier as tags
 from controller.compiler.overlaps import families, overlapping_pairs
 from controller.rules import CLASSIFY, IPV4, IPV6, STEER, Port, Rule, Term
-from placement.scenario import PROTOCOLS, Match, PortRange, Prefix
-from topologies.errors import InputError
+from placement.model.scenario import PROTOCOLS, Match, PortRange, Prefix
 
 _TRANSPORTS = {PROTOCOLS[name]: name for name in ("tcp", "udp", "sctp")}
 _WHOLE: Term = ("ip_frag", 0, None)

@@ -6,11 +6,11 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from controller import tags
+from chainsteer.errors import InputError
+from controller.compiler import carrier as tags
 from controller.inventory.model import Inventory
 from controller.rules import IN_PORT, STEER, Edit, Port, Rule, Term
-from placement.plan import Chain, Plan
-from topologies.errors import InputError
+from placement.model.plan import Chain, Plan
 
 ENDPOINT, LINK = 1, 2
 """The roles of every endpoint port and link port. An instance's ports have roles that depend on its VNF type.

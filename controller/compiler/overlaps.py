@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from placement.scenario import PROTOCOLS, Match, Prefix
+from placement.model.scenario import PROTOCOLS, Match, Prefix
 
 _Range = tuple[int, int]
 _ONE_FAMILY: dict[int | None, tuple[int, ...]] = {PROTOCOLS["icmp"]: (4,), PROTOCOLS["icmpv6"]: (6,)}

@@ -5,15 +5,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from controller import neighbours, tags
+from chainsteer.errors import InputError, Problem
+from controller.compiler import carrier as tags
+from controller.compiler import neighbours
 from controller.compiler.classifier import Claim, classify
 from controller.compiler.lanes import ENDPOINT, LINK, Lane, build_lane, instance_role, walk_of
+from controller.compiler.routes import Route
 from controller.inventory.fit import PortUse, port_uses
 from controller.inventory.model import Inventory
-from controller.routes import Route
 from controller.rules import CLASSIFY, GATE, STEER, TOP, Port, Rule
-from placement.plan import Chain, Plan
-from topologies.errors import InputError, Problem
+from placement.model.plan import Chain, Plan
 
 _MISSES = (
     Rule(tags.SHARED, CLASSIFY, 0),

@@ -6,11 +6,11 @@ from difflib import get_close_matches
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
+from chainsteer.errors import InputError
+from chainsteer.names import Names
 from controller.inventory.model import Inventory, Place, openflow_name
 from controller.rules import Port
-from placement.plan import Plan
-from topologies.errors import InputError
-from topologies.names import Names
+from placement.model.plan import Plan
 
 _Entry = TypeVar("_Entry")
 _MOST_SUGGESTIONS = 20

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from chainsteer.errors import Problem
 from controller.rules import Port
-from topologies.errors import Problem
 
 Place = tuple[str | int, ...]
 """The keys that lead to a value in the file."""

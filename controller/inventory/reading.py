@@ -5,12 +5,12 @@ from typing import Annotated
 
 from pydantic import PlainValidator
 
+from chainsteer.files.document import Document, paused_gc
+from chainsteer.files.fields import OR_EMPTY, Entry, Name
+from chainsteer.files.scalars import is_null, shown
 from controller.inventory.model import Endpoint, Ends, Inventory, Switch
 from controller.rules import Port
 from placement.formats.entries import Version
-from topologies.files.document import Document, paused_gc
-from topologies.files.fields import OR_EMPTY, Entry, Name
-from topologies.files.scalars import is_null, shown
 
 _LAST_PORT = 0xFEFF
 _MAC = re.compile(r"[0-9a-f]{2}([:-]?)[0-9a-f]{2}(\1[0-9a-f]{2}){4}|[0-9a-f]{4}(\.[0-9a-f]{4}){2}")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import yaml
 
 from controller.inventory.model import mac_text
-from placement.plan import Plan
+from placement.model.plan import Plan
 
 _LONGEST_PLAIN_KEY = 1000  # YAML allows no more on the line of its value
 _HEADING = """\

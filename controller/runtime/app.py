@@ -5,10 +5,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
-from controller import neighbours
+from controller.compiler import neighbours
+from controller.compiler.carrier import SHARED
+from controller.deployment.ports import RealPort
 from controller.openflow import wire
 from controller.openflow.session import Session
-from controller.ports import RealPort
 from controller.runtime.framework import (
     App,
     Datapath,
@@ -22,7 +23,6 @@ from controller.runtime.framework import (
     parsers,
 )
 from controller.runtime.service import Service
-from controller.tags import SHARED
 
 _Handler = TypeVar("_Handler")
 _MOST_QUEUED = 4

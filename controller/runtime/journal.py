@@ -2,9 +2,9 @@
 
 import logging
 
-from controller.deployment import ChainState, Deployment
-from controller.status import switch_problems
-from topologies.console import plain
+from chainsteer.console import plain
+from controller.deployment.deployment import ChainState, Deployment
+from controller.deployment.status import switch_problems
 
 log = logging.getLogger("controller")
 

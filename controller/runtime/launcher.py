@@ -9,10 +9,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NoReturn
 
-from controller.address import Address
+from chainsteer.errors import InputError, MachineError
+from controller.api.address import Address
 from controller.runtime.heap import share_one_heap
 from controller.runtime.signals import Signals
-from topologies.errors import InputError, MachineError
 
 FRAMEWORKS = ("os-ken", "ryu")
 
@@ -33,11 +33,12 @@ def launch(
     signals = Signals()
     share_one_heap()
     _load_framework(framework)
-    from controller.runtime import app, journal, listening, web
+    from controller.api import server as web
+    from controller.inventory.sources import read_sources
+    from controller.runtime import app, journal, listening
     from controller.runtime.framework import VERSION
     from controller.runtime.service import Service
     from controller.runtime.tls import TlsSocket, tls_context
-    from controller.sources import read_sources
 
     gc.freeze()  # the modules need never be scanned again
     service = Service(read_sources(plan, inventory), drain, signals)

@@ -5,9 +5,9 @@ import socket
 from collections.abc import Callable
 from typing import Any
 
-from controller.address import Address
+from chainsteer.errors import InputError, MachineError
+from controller.api.address import Address
 from controller.runtime.framework import hub
-from topologies.errors import InputError, MachineError
 
 log = logging.getLogger("controller")
 

@@ -9,17 +9,17 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from controller.deployment import Deployment
+from chainsteer.errors import InputError
+from controller.compiler.carrier import is_ours
+from controller.deployment.deployment import Deployment
+from controller.deployment.ports import RealPort
+from controller.deployment.status import chain_entries, switch_entries
+from controller.deployment.switch import Switch
+from controller.inventory.sources import Sources, digest, read_sources
 from controller.openflow.session import Session
-from controller.ports import RealPort
 from controller.runtime.framework import VERSION, hub
 from controller.runtime.journal import Journal
 from controller.runtime.signals import Signals
-from controller.sources import Sources, digest, read_sources
-from controller.status import chain_entries, switch_entries
-from controller.switch import Switch
-from controller.tags import is_ours
-from topologies.errors import InputError
 
 _TICK_SECONDS = 0.02
 _STRAGGLER_SECONDS = 0.06

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from chainsteer.errors import InputError
 from controller.runtime.framework import hub
-from topologies.errors import InputError
 
 _Result = TypeVar("_Result")
 _HANDSHAKE_SECONDS = 10

@@ -6,9 +6,9 @@ it. Only the actions differ: a match feeds its new lane, or the old one while th
 
 from collections.abc import Mapping, Set
 
+from controller.compiler.carrier import SHARED
 from controller.compiler.classifier import errand_of
 from controller.rules import Rule
-from controller.tags import SHARED
 from controller.updates.model import Delay, Steps, Wait
 
 

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from controller.compiler.carrier import SHARED, removes_tag
 from controller.compiler.classifier import is_classifier
 from controller.compiler.lanes import starts_lane
 from controller.rules import CLASSIFY, GATE, IN_PORT, STEER, Port, Rule
-from controller.tags import SHARED, removes_tag
 from controller.updates.ingress import next_classifier
 from controller.updates.model import INSTALLING, NOTHING, Change, Delay, Steps, Target, View, Wait, Wanted
 

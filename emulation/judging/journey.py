@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import Layout, Port
-from placement.plan import Plan, Segment
-from placement.scenario import Request
+from placement.model.plan import Plan, Segment
+from placement.model.scenario import Request
 
 
 class Step(NamedTuple):

@@ -11,8 +11,8 @@ from emulation.lab.capture import Sighting
 from emulation.lab.layout import Layout
 from emulation.probing.packets import lasting_part, mac_bytes
 from emulation.probing.probes import BULK, TIMING, UNMATCHED, Probe
-from placement.plan import Plan
-from placement.scenario import Request
+from placement.model.plan import Plan
+from placement.model.scenario import Request
 
 _MOST_FAILURES = 6
 

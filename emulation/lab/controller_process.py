@@ -10,11 +10,11 @@ from typing import Any
 
 import yaml
 
+from chainsteer.files.atomic import write_atomically
 from emulation.lab.ovs import OPENFLOW_ADDRESS
 from emulation.lab.programs import FOLDER, LabError, start, stopped, wait_until
 from placement.formats import save_plan
-from placement.plan import Plan
-from topologies.files.atomic import write_atomically
+from placement.model.plan import Plan
 
 HTTP_ADDRESS = "127.0.0.1:8080"
 

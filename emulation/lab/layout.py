@@ -10,8 +10,8 @@ from typing import Literal
 
 from emulation.lab.sharing import host_groups, rivals
 from emulation.probing.flows import Address, Flow, fitting_flows, overlap
-from placement.plan import Instance, Plan
-from placement.scenario import Match, Request, Vnf
+from placement.model.plan import Instance, Plan
+from placement.model.scenario import Match, Request, Vnf
 from topologies.network import Hop, Network
 
 Side = Literal["ingress", "egress"]

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
-from topologies.errors import ChainsteerError
+from chainsteer.errors import ChainsteerError
 
 FOLDER = Path("/run/chainsteer")
 """The lab's own files. It exists only inside the lab, in memory."""

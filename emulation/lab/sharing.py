@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from emulation.probing.flows import Flow, fitting_flows, overlap
-from placement.scenario import Match, Request
+from placement.model.scenario import Match, Request
 
 _MOST_SHARING = 16
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address, IPv6Address
 
-from placement.scenario import PROTOCOLS, Match, Prefix
+from placement.model.scenario import PROTOCOLS, Match, Prefix
 
 Address = IPv4Address | IPv6Address
 _Point = tuple[int, ...]

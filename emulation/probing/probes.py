@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from emulation.lab.layout import Host, Layout
 from emulation.probing.flows import ICMP, Flow, edge_flows, missing_flows
 from emulation.probing.packets import MTU, icmp_role, ip_packet
-from placement.scenario import Request
+from placement.model.scenario import Request
 
 UNMATCHED = "unmatched"
 TIMING = "timing"

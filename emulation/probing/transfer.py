@@ -17,7 +17,7 @@ from emulation.probing.flows import Flow
 from emulation.probing.probes import Probe, ProbeMaker
 from emulation.probing.sending import tcp_socket_at_end_of
 from emulation.probing.streams import PATIENCE, Stream, pump
-from placement.scenario import Request
+from placement.model.scenario import Request
 
 _BULK_BYTES = 1 << 16
 _TIMED_SECONDS = 0.1

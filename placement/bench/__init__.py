@@ -8,14 +8,14 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
+from chainsteer.console import note, progress
+from chainsteer.files.atomic import write_atomically
 from placement.bench.design import Design, Trial
 from placement.bench.journal import Journal
 from placement.bench.plots import figures
 from placement.bench.results import Results
 from placement.bench.tables import summary
 from placement.bench.trials import run_trials
-from topologies.console import note, progress
-from topologies.files.atomic import write_atomically
 
 _LINES_IN_A_LOG = 20
 

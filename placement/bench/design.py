@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from topologies.errors import InputError
-from topologies.generate import POP_TYPES
+from chainsteer.errors import InputError
+from topologies.sources.generate import POP_TYPES
 
 _REQUESTS_A_NODE = 1.3
 

@@ -3,11 +3,11 @@
 import math
 from pathlib import Path
 
+from chainsteer.errors import InputError, Problem
+from chainsteer.files.atomic import write_atomically
+from chainsteer.files.text import read_text
 from placement.bench.design import Point, Trial
 from placement.bench.trials import Result
-from topologies.errors import InputError, Problem
-from topologies.files.atomic import write_atomically
-from topologies.files.text import read_text
 
 _HEADER = ",".join((*Point._fields, *Trial._fields[1:], *Result._fields))
 _WAY_OUT = "Move the file away, or choose another folder with -o"

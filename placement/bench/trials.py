@@ -9,16 +9,16 @@ from importlib import import_module
 from threading import Event
 from typing import NamedTuple
 
-from placement.assembly import assemble
 from placement.bench.design import Point, Trial
 from placement.bound import least_opening, lower_bound
 from placement.bound.walks import Walks
 from placement.check import check_plan
 from placement.formats import scenario_from_dict
-from placement.infeasible import Infeasible
+from placement.model.infeasible import Infeasible
 from placement.solvers.interface import Options, Solver
 from placement.solvers.search import warm_up
-from topologies.generate import paper_scenario
+from placement.solving.assembly import assemble
+from topologies.sources.generate import paper_scenario
 
 _ILPS_AT_ONCE = 2
 

@@ -16,7 +16,7 @@ from placement.bound.grid import cost_step
 from placement.bound.packing import needs
 from placement.bound.siting import best_subset, cheapest_cover, priced_visits
 from placement.bound.walks import Floats, Walks, can_host, delay_allowance
-from placement.scenario import Request, Scenario
+from placement.model.scenario import Request, Scenario
 from topologies.network import Node
 
 _MOST_SUBSET_CELLS = 500_000

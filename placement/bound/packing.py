@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from placement.scenario import Request
+from placement.model.scenario import Request
 from topologies.network import Node
 
 _MOST_THRESHOLDS = 128

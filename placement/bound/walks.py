@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from placement.scenario import Request, Scenario
+from placement.model.scenario import Request, Scenario
 from topologies.network import Link, Network, Node
 
 Floats = NDArray[np.float64]

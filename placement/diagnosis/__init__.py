@@ -5,14 +5,14 @@ Passing them proves nothing: `placement.solvers.cpsat.settle` decides the cases 
 
 from itertools import chain, islice
 
+from chainsteer.wording import listed
 from placement.bound import by_component
 from placement.bound.packing import needs
 from placement.bound.walks import Walks
 from placement.diagnosis.cuts import full_cuts
 from placement.diagnosis.requests import impossible_requests, slow_requests
-from placement.infeasible import Infeasible
-from placement.scenario import Scenario
-from topologies.wording import listed
+from placement.model.infeasible import Infeasible
+from placement.model.scenario import Scenario
 
 _MOST_SHOWN = 5
 

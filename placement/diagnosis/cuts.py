@@ -7,10 +7,10 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
+from chainsteer.wording import joined, listed
 from placement.bound.walks import Walks, can_host
-from placement.scenario import Scenario
+from placement.model.scenario import Scenario
 from topologies.network import Network
-from topologies.wording import joined, listed
 
 _EVERY_CUT_UP_TO = 9
 _WORK = 50_000_000

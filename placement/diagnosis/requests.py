@@ -4,11 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
+from chainsteer.wording import listed
 from placement.bound.packing import apart_stages, together_stages
 from placement.bound.walks import Walks, can_carry, can_host, delay_allowance
-from placement.scenario import Request, Scenario
+from placement.model.scenario import Request, Scenario
 from topologies.network import Link, Network
-from topologies.wording import listed
 
 
 class _Regions:

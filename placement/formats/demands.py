@@ -6,18 +6,18 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+from chainsteer.errors import InputError
+from chainsteer.files.document import Document, Place
+from chainsteer.files.text import read_text, referenced
+from chainsteer.limits import REQUESTS
+from chainsteer.names import Names
 from placement.formats.entries import DemandsEntry, MatrixEntry, RandomEntry
 from placement.formats.requests import read_requests
 from placement.formats.sheet import read_sheet
-from placement.scenario import Request
+from placement.model.scenario import Request
 from topologies.components import components
-from topologies.errors import InputError
-from topologies.files.document import Document, Place
-from topologies.files.text import read_text, referenced
-from topologies.generate import VNF_TYPES, random_requests
-from topologies.limits import REQUESTS
-from topologies.names import Names
-from topologies.resolve import Resolved
+from topologies.loading.resolve import Resolved
+from topologies.sources.generate import VNF_TYPES, random_requests
 
 
 def read_demands(

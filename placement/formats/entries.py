@@ -4,13 +4,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, SkipValidation, model_validator
 
+from chainsteer.files.fields import NULLABLE, OR_EMPTY, Amount, Count, Entry, Flag, Name, Positive, ranged
+from chainsteer.files.scalars import parse_number, shown
+from chainsteer.limits import STAGES
 from placement.formats.match import MatchEntry
 from placement.formats.writing import VERSION
-from topologies.entries import LinkValues, PopEntry, Rate, Seed, TopologyEntry
-from topologies.files.fields import NULLABLE, OR_EMPTY, Amount, Count, Entry, Flag, Name, Positive, ranged
-from topologies.files.scalars import parse_number, shown
-from topologies.generate import PAPER_SIZES
-from topologies.limits import STAGES
+from topologies.loading.entries import LinkValues, PopEntry, Rate, Seed, TopologyEntry
+from topologies.sources.generate import PAPER_SIZES
 
 MOST_PRIORITY = 30_000
 """Either way from 0, so that every priority has a place among OpenFlow's 16 bits."""

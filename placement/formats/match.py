@@ -7,10 +7,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from placement.scenario import PROTOCOLS, Match, PortRange, Prefix
-from topologies.errors import suggestion
-from topologies.files.fields import Entry
-from topologies.files.scalars import is_null, parse_number, shown
+from chainsteer.errors import suggestion
+from chainsteer.files.fields import Entry
+from chainsteer.files.scalars import is_null, parse_number, shown
+from placement.model.scenario import PROTOCOLS, Match, PortRange, Prefix
 
 _SPELLINGS = PROTOCOLS | {"icmp6": PROTOCOLS["icmpv6"], "ipv6-icmp": PROTOCOLS["icmpv6"]}
 _WITH_PORTS = {PROTOCOLS[name] for name in ("tcp", "udp", "sctp")}

@@ -4,13 +4,13 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from chainsteer.files.document import Document, Place, paused_gc
+from chainsteer.files.fields import Entry, Flag, Name, Real
+from chainsteer.names import Names, Register
 from placement.formats.entries import Version
 from placement.formats.scenarios import read_scenario, require_format
 from placement.formats.writing import VERSION
-from placement.plan import Chain, Cost, Instance, Plan
-from topologies.files.document import Document, Place, paused_gc
-from topologies.files.fields import Entry, Flag, Name, Real
-from topologies.names import Names, Register
+from placement.model.plan import Chain, Cost, Instance, Plan
 
 
 class _CostEntry(Entry):

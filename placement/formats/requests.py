@@ -1,11 +1,11 @@
 """Requests checked against the network, the VNF types and each other."""
 
+from chainsteer.files.document import Document, Place
+from chainsteer.limits import REQUESTS
+from chainsteer.names import Names, Register
 from placement.formats.entries import RequestEntry
 from placement.formats.slips import warn_of_slips
-from placement.scenario import Match, Request
-from topologies.files.document import Document, Place
-from topologies.limits import REQUESTS
-from topologies.names import Names, Register
+from placement.model.scenario import Match, Request
 
 _Groups = tuple[tuple[str, ...], ...]
 _ALL_TRAFFIC = Match()

@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
+from chainsteer.files.document import Document, Place, paused_gc
+from chainsteer.files.scalars import is_null, shown
+from chainsteer.files.text import referenced
+from chainsteer.names import Names, Register
 from placement.formats.entries import ScenarioEntry, Versioned, VnfTypes
 from placement.formats.requests import read_requests
-from placement.scenario import Request, Scenario, Vnf
-from topologies.files.document import Document, Place, paused_gc
-from topologies.files.scalars import is_null, shown
-from topologies.files.text import referenced
-from topologies.names import Names, Register
+from placement.model.scenario import Request, Scenario, Vnf
+from topologies.loading.resolve import Resolved, resolve_network
+from topologies.loading.scenario_file import is_plan
 from topologies.network import Network
-from topologies.resolve import Resolved, resolve_network
-from topologies.scenario_file import is_plan
 
 
 def read_scenario(document: Document, folder: Path | None, root: Place = ()) -> Scenario:

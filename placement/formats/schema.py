@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
+from chainsteer.console import say_json
 from placement.formats.entries import ScenarioEntry
-from topologies.console import say_json
 
 
 class _WithoutFieldTitles(GenerateJsonSchema):

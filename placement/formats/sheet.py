@@ -4,17 +4,17 @@ import re
 from itertools import islice
 from typing import Any
 
+from chainsteer.errors import InputError, Problem
+from chainsteer.files.document import Document, parse_document
+from chainsteer.files.explain import key_suggestion
+from chainsteer.files.scalars import shown
+from chainsteer.files.table import SEPARATORS, SKIP_A_ROW, Numerals, Row, Table, column_key, find_table, says_none
+from chainsteer.files.text import Text
+from chainsteer.limits import REQUESTS, STAGES
+from chainsteer.names import Names
 from placement.formats.entries import RequestEntry
 from placement.formats.match import MatchEntry
 from placement.formats.sheet_doubts import raise_doubts
-from topologies.errors import InputError, Problem
-from topologies.files.document import Document, parse_document
-from topologies.files.explain import key_suggestion
-from topologies.files.scalars import shown
-from topologies.files.table import SEPARATORS, SKIP_A_ROW, Numerals, Row, Table, column_key, find_table, says_none
-from topologies.files.text import Text
-from topologies.limits import REQUESTS, STAGES
-from topologies.names import Names
 
 _REQUIRED = ("name", "ingress", "egress", "chain")
 _NUMERIC = ("size", "max_delay_ms", "priority")

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
+from chainsteer.files.document import Document
+from chainsteer.files.scalars import shown
+from chainsteer.files.table import SKIP_A_ROW, Row
+from chainsteer.names import Names
 from placement.formats.slips import words_of
-from topologies.files.document import Document
-from topologies.files.scalars import shown
-from topologies.files.table import SKIP_A_ROW, Row
-from topologies.generate import VNF_TYPES
-from topologies.names import Names
+from topologies.sources.generate import VNF_TYPES
 
 _Chains = Mapping[int, list[str]]
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping
 
-from topologies.files.document import Document, Place
-from topologies.generate import VNF_TYPES
-from topologies.names import canonical
+from chainsteer.files.document import Document, Place
+from chainsteer.names import canonical
+from topologies.sources.generate import VNF_TYPES
 
 _GAP = re.compile(r"\s-\s|[\s+/,;]")
 

@@ -5,10 +5,10 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from placement.plan import Plan
-from placement.scenario import PROTOCOLS, Match, PortRange, Request, Scenario, Vnf
-from topologies.files.atomic import require_writable, write_atomically
-from topologies.files.scalars import tidy
+from chainsteer.files.atomic import require_writable, write_atomically
+from chainsteer.files.scalars import tidy
+from placement.model.plan import Plan
+from placement.model.scenario import PROTOCOLS, Match, PortRange, Request, Scenario, Vnf
 from topologies.network import Link, Node
 
 VERSION = 1

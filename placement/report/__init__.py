@@ -9,10 +9,10 @@ import os
 from pathlib import Path
 from typing import Any
 
+from chainsteer.errors import InputError, Problem
+from chainsteer.files.atomic import write_atomically
 from placement.check import check_plan
-from placement.plan import Plan
-from topologies.errors import InputError, Problem
-from topologies.files.atomic import write_atomically
+from placement.model.plan import Plan
 
 __all__ = ["write_report"]
 
@@ -22,9 +22,9 @@ def write_report(plan: Plan, path: str | os.PathLike[str], verdict: dict[str, An
 
     Raises InputError for any other ending, an invalid plan, and a verdict that is malformed or of another plan.
     """
+    from chainsteer.files.document import Document
     from placement.report.rendering import render_page, render_picture
     from placement.report.verdict import checked_verdict
-    from topologies.files.document import Document
 
     render = render_picture if report_format(path) == "svg" else render_page
     if faults := check_plan(plan):

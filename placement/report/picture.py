@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chainsteer.wording import counted
 from placement.report.labels import MOST_ZOOM, Ink, Spot, Wish, around, place_labels
 from placement.report.layout import lay_out, room
 from placement.report.layout.projection import Graticule
 from placement.report.text import shortened, text_width
 from placement.report.usage import TIGHT, LinkLoad, Pop
 from topologies.network import Network
-from topologies.wording import counted
 
 _MOST_LOAD_LABELS = 2000
 _NUMBERED_POP_RADIUS = 7

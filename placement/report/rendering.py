@@ -8,8 +8,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from placement import measures, summary
-from placement.plan import Plan
+from chainsteer.wording import counted
+from placement.model.plan import Plan
+from placement.report import measures, summary
 from placement.report.comparison import faults
 from placement.report.labels import MOST_ZOOM
 from placement.report.picture import Key, Picture, draw_picture
@@ -17,7 +18,6 @@ from placement.report.requests import request_rows, script_data
 from placement.report.text import figure, shown, text_width
 from placement.report.usage import link_loads, open_pops
 from placement.report.verdict import Verdict
-from topologies.wording import counted
 
 _SCRIPTS = ("elements.js", "viewport.js", "lanes.js", "callouts.js", "route.js", "table.js", "page.js")
 

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from placement.measures import route_costs
-from placement.plan import Chain, Plan
+from placement.model.plan import Chain, Plan
+from placement.model.scenario import Request
 from placement.report.comparison import faults, parting
+from placement.report.measures import route_costs
 from placement.report.picture import Picture
 from placement.report.text import shortened, shown
 from placement.report.verdict import ChainVerdict, Verdict
-from placement.scenario import Request
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from topologies.console import plain
+from chainsteer.console import plain
 
 _LONGEST_LABEL = 24
 # In ems, and no less than in DejaVu Sans, the widest font that a reader is likely to be given.

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
-from placement.plan import Instance, Plan
+from placement.model.plan import Instance, Plan
 from topologies.network import Hop, Link, Node
 
 TIGHT = 0.8

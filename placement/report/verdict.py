@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from pydantic import ConfigDict
 
+from chainsteer.files.document import Document, Place, read_document
+from chainsteer.files.fields import NULLABLE, Amount, Entry, Flag, Name
 from placement.formats.scenarios import require_format
-from placement.plan import Plan
-from topologies.files.document import Document, Place, read_document
-from topologies.files.fields import NULLABLE, Amount, Entry, Flag, Name
+from placement.model.plan import Plan
 
 _OTHER_PLAN = "This verdict is of another plan: run `python -m emulation run PLAN --verdict FILE` on this one"
 

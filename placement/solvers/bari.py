@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from placement.scenario import Scenario
+from placement.model.scenario import Scenario
 from placement.solvers.baseline.making_room import squeeze_in
 from placement.solvers.baseline.occupancy import Occupancy
 from placement.solvers.baseline.region import Region, out_of_room, solve_by_region

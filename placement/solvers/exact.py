@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from placement.infeasible import Infeasible
-from placement.scenario import Scenario
+from placement.model.infeasible import Infeasible
+from placement.model.scenario import Scenario
 from placement.solvers import search
 from placement.solvers.cpsat.engine import Engine
 from placement.solvers.cpsat.proof import Proof

@@ -9,8 +9,8 @@ from collections import defaultdict
 
 from ortools.sat.python.cp_model import IntVar
 
-from placement.infeasible import Infeasible
-from placement.scenario import Scenario
+from placement.model.infeasible import Infeasible
+from placement.model.scenario import Scenario
 from placement.solvers.cpsat.conflict import no_plan
 from placement.solvers.cpsat.engine import SYMMETRY, Engine
 from placement.solvers.cpsat.model import MOST_VARIABLES, Abandoned, CpuReader, Model, Stage, Terms, Value, total

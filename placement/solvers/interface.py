@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from placement.plan import Segment, joined_segments
-from placement.scenario import Scenario
+from placement.model.plan import Segment, joined_segments
+from placement.model.scenario import Scenario
 
 Cpu = tuple[str, int]
 """A node's name and a number that tells its CPUs apart."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from placement.scenario import Scenario
+from placement.model.scenario import Scenario
 from placement.solvers.baseline.election import elect_and_place
 from placement.solvers.baseline.region import Region, solve_by_region
 from placement.solvers.interface import Options, Solution

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from placement.scenario import Scenario
+from placement.model.scenario import Scenario
 from placement.solvers.baseline.election import elect_and_place
 from placement.solvers.baseline.occupancy import Occupancy
 from placement.solvers.baseline.region import Region, solve_by_region

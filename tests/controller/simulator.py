@@ -4,8 +4,8 @@ from collections import Counter, deque
 from functools import cache, partial
 from ipaddress import ip_address
 
-from controller.deployment import Deployment
-from controller.ports import RealPort
+from controller.deployment.deployment import Deployment
+from controller.deployment.ports import RealPort
 from controller.rules import IN_PORT
 from tests.controller.site import CABLES, HOST_AT, HOSTS, INSTANCES, NODES, PORTS, arrival, dpid, interface, link_port
 

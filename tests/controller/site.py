@@ -10,13 +10,13 @@
 from ipaddress import ip_address
 from typing import NamedTuple
 
+from chainsteer.files.document import Document
 from controller.inventory.model import mac_text
 from controller.inventory.reading import read_inventory
-from placement.assembly import assemble
 from placement.formats import scenario_from_dict
-from placement.plan import Plan
+from placement.model.plan import Plan
 from placement.solvers.interface import Route, Solution
-from topologies.files.document import Document
+from placement.solving.assembly import assemble
 
 NODES = "abcd"
 LINKS = ("ab", "bc", "cd", "ad", "ac")

@@ -1,8 +1,8 @@
 """Small plans with chosen routes, on a triangle a, b, c."""
 
-from placement.assembly import assemble
 from placement.formats import scenario_from_dict
 from placement.solvers.interface import Route, Solution
+from placement.solving.assembly import assemble
 
 
 def triangle(requests, vnfs=None):

@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import pytest
 
+from chainsteer.errors import InputError
 from emulation import emulate
 from emulation.admission import MOST_NODES, MOST_PORTS, admit
-from placement.scenario import Request, Scenario, Vnf
+from placement.model.scenario import Request, Scenario, Vnf
 from tests.emulation.plans import triangle
-from topologies.errors import InputError
 from topologies.network import Network, Node
 
 

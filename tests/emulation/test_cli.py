@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
+from chainsteer.errors import InputError
 from emulation import cli, running
 from emulation.lab.programs import wait_until
 from placement.formats import save_plan
 from tests.emulation.plans import triangle
-from topologies.errors import InputError
 
 RUN = [sys.executable, "-m", "emulation", "run", "--solver", "paper"]
 ODD = "[bold]Zürich $(touch x); 東京 #1 " + "long" * 20

@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
+from chainsteer.errors import MachineError
 from emulation import machine
-from topologies.errors import MachineError
 
 
 @pytest.mark.parametrize(

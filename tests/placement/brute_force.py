@@ -10,7 +10,7 @@ from random import Random
 
 import pytest
 
-from placement.scenario import Request, Scenario, Vnf
+from placement.model.scenario import Request, Scenario, Vnf
 from topologies.network import Link, Network, Node
 
 COSTS = {

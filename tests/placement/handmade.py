@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from placement.scenario import Request, Scenario
+from placement.model.scenario import Request, Scenario
 from topologies.network import Link, Network, Node
 
 

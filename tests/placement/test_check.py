@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from placement import check_plan, scenario_from_dict
-from placement.plan import Chain, Cost, Instance, Plan
+from placement.model.plan import Chain, Cost, Instance, Plan
 
 FIREWALL, IDS = Instance("fw", "a", "firewall"), Instance("ids", "b", "ids")
 CHAIN = Chain("web", ("fw", "ids"), (("a",), ("a", "b"), ("b", "c")))

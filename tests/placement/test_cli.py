@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from placement import check_plan, load_plan
-from topologies.generate import paper_scenario
+from topologies.sources.generate import paper_scenario
 
 NET = """\
 topology:

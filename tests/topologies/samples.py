@@ -2,8 +2,8 @@
 
 import pytest
 
+from chainsteer.files.text import Text
 from topologies import InputError
-from topologies.files.text import Text
 from topologies.readers import parse_network
 
 NAMES = ["Köln", "NO", "010"]

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from chainsteer.console import run
 from placement import load_scenario
 from tests.topologies.samples import NAMES, NETWORKS
 from topologies.cli import app
-from topologies.console import run
 from topologies.examples import example_names, example_path
 
 

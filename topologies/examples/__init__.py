@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from topologies.errors import InputError
+from chainsteer.errors import InputError
 
 _FOLDER = Path(__file__).parent
 

@@ -2,12 +2,12 @@
 
 import os
 
-from topologies.files.document import paused_gc
-from topologies.files.formats import format_of
-from topologies.files.text import Text, read_text
+from chainsteer.files.document import paused_gc
+from chainsteer.files.formats import format_of
+from chainsteer.files.text import Text, read_text
+from topologies.loading.scenario_file import parse_within_limits
 from topologies.readers import edge_list, gml, graphml, node_link, sndlib
 from topologies.readers.xml import parse_xml
-from topologies.scenario_file import parse_within_limits
 from topologies.sketch import Sketch
 
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 
-from topologies.files.scalars import number, parse_number, shown
-from topologies.files.table import column_key
+from chainsteer.files.scalars import number, parse_number, shown
+from chainsteer.files.table import column_key
 
 Reader = Callable[[object], float]
 

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from chainsteer.errors import MOST_PROBLEMS, InputError, Problem
+from chainsteer.files.scalars import is_null, number, shown
+from chainsteer.limits import LINKS, NODES
+from chainsteer.names import Names
+from chainsteer.wording import counted
 from topologies.components import components
-from topologies.errors import MOST_PROBLEMS, InputError, Problem
-from topologies.files.scalars import is_null, number, shown
-from topologies.limits import LINKS, NODES
-from topologies.names import Names
 from topologies.network import Hop
 from topologies.readers.attributes import (
     LINK_ATTRIBUTES,
@@ -21,7 +22,6 @@ from topologies.readers.attributes import (
 )
 from topologies.readers.simplify import Values, distinct_names, merge_links, place_nodes
 from topologies.sketch import Demand, Sketch
-from topologies.wording import counted
 
 _HALF_CHARACTER = re.compile("[\ud800-\udfff]")
 """JSON can spell these, but no output can hold them."""

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from topologies.errors import suggestion
-from topologies.files.scalars import parse_number, shown
-from topologies.files.table import (
+from chainsteer.errors import suggestion
+from chainsteer.files.scalars import parse_number, shown
+from chainsteer.files.table import (
     SEPARATORS,
     SKIP_A_ROW,
     Numerals,
@@ -17,9 +17,9 @@ from topologies.files.table import (
     says_none,
     split_rows,
 )
-from topologies.files.text import Text
-from topologies.limits import LINKS, NODES
-from topologies.names import Names, canonical
+from chainsteer.files.text import Text
+from chainsteer.limits import LINKS, NODES
+from chainsteer.names import Names, canonical
 from topologies.readers.draft import Draft
 from topologies.readers.link_header import VALUE_KEYS, end_columns, named_alike
 

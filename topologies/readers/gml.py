@@ -4,9 +4,9 @@ import html
 import re
 from dataclasses import dataclass, field
 
-from topologies.files.scalars import shown
-from topologies.files.text import Text
-from topologies.limits import DEPTH, NODES, TOO_DEEP
+from chainsteer.files.scalars import shown
+from chainsteer.files.text import Text
+from chainsteer.limits import DEPTH, NODES, TOO_DEEP
 from topologies.readers.draft import Draft
 
 # A string that fills the rest of its line may hold quotes of its own, as some writers leave them unescaped.

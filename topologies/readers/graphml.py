@@ -1,7 +1,7 @@
 """GraphML, as the Topology Zoo, networkx, Gephi and yEd write it."""
 
-from topologies.files.scalars import parse_number
-from topologies.files.text import Text
+from chainsteer.files.scalars import parse_number
+from chainsteer.files.text import Text
 from topologies.readers.draft import Draft
 from topologies.readers.xml import Element
 

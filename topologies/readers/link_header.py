@@ -2,7 +2,7 @@
 
 import re
 
-from topologies.files.table import column_key
+from chainsteer.files.table import column_key
 from topologies.readers.attributes import LINK_ATTRIBUTES
 
 VALUE_KEYS = {*LINK_ATTRIBUTES, "weight"}

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from topologies.files.document import Document
-from topologies.files.scalars import shown
+from chainsteer.files.document import Document
+from chainsteer.files.scalars import shown
+from topologies.loading.scenario_file import is_plan, is_scenario
 from topologies.readers.draft import Draft
-from topologies.scenario_file import is_plan, is_scenario
 
 
 def read(document: Document) -> Draft:

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from topologies.limits import LARGEST_NUMBER
-from topologies.names import canonical
+from chainsteer.limits import LARGEST_NUMBER
+from chainsteer.names import canonical
 from topologies.network import Hop
 from topologies.sketch import Sketch
 

@@ -2,9 +2,9 @@
 
 import re
 
-from topologies.errors import suggestion
-from topologies.files.scalars import shown
-from topologies.files.text import Text
+from chainsteer.errors import suggestion
+from chainsteer.files.scalars import shown
+from chainsteer.files.text import Text
 from topologies.readers.draft import Draft
 from topologies.readers.xml import Element
 

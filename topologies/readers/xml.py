@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from topologies.files.text import Text
-from topologies.limits import DEPTH, NODES, TOO_DEEP
+from chainsteer.files.text import Text
+from chainsteer.limits import DEPTH, NODES, TOO_DEEP
 
 
 @dataclass(slots=True)

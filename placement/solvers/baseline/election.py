@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from placement.scenario import Request
+from placement.model.scenario import Request
 from placement.solvers.baseline.making_room import squeeze_in
 from placement.solvers.baseline.occupancy import Occupancy, stages_of
 from placement.solvers.baseline.region import Region, out_of_room

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from placement.scenario import Request
+from placement.model.scenario import Request
 from placement.solvers.baseline.occupancy import Ints, Occupancy, Slot, Stage, stages_of
 from placement.solvers.baseline.region import Region
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.scenario import Request
+from placement.model.scenario import Request
 from topologies.network import Network
 
 Ints = NDArray[np.int64]

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-from placement.infeasible import Infeasible
-from placement.scenario import Request, Scenario
+from chainsteer.errors import InputError
+from placement.model.infeasible import Infeasible
+from placement.model.scenario import Request, Scenario
+from placement.paths.shortest import ShortestPaths
 from placement.solvers.baseline.occupancy import Occupancy
 from placement.solvers.interface import Options, Route, Solution
-from placement.solvers.shortest_paths import ShortestPaths
-from topologies.errors import InputError
 
 
 @dataclass(frozen=True)

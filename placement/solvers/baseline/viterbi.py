@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.scenario import Request
+from placement.model.scenario import Request
 from placement.solvers.baseline.occupancy import Ints, Occupancy, stages_of
 from placement.solvers.baseline.region import Region
 

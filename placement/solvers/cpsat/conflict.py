@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from chainsteer.wording import joined, listed
 from placement.diagnosis import rule_out
-from placement.infeasible import Infeasible
-from placement.scenario import Request, Scenario
+from placement.model.infeasible import Infeasible
+from placement.model.scenario import Request, Scenario
 from placement.solvers.cpsat.engine import CLAUSES, RELAXATION, Engine, Outcome
 from placement.solvers.cpsat.limits import Limit, limits_of, loosened
 from placement.solvers.cpsat.model import MOST_VARIABLES, Abandoned, Model
 from placement.solvers.cpsat.packing import pack_compactly
 from placement.solvers.cpsat.reach import within
 from placement.solvers.interface import Options, Solution
-from topologies.wording import joined, listed
 
 _DECIDING_WORK = 10
 _EXPLAINING_WORK = 2

@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import pairwise
 
 from placement.bound.grid import as_written, cost_step
-from placement.scenario import Scenario
+from placement.model.scenario import Scenario
 from placement.solvers.interface import Solution
 
 _LARGEST_OBJECTIVE = 2**56

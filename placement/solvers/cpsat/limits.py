@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Literal
 
 from placement.bound.walks import can_host
-from placement.scenario import Request, Scenario
+from placement.model.scenario import Request, Scenario
 from placement.solvers.interface import Solution
 from topologies.network import Hop, Network
 

@@ -10,8 +10,8 @@ from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
 from placement.bound.grid import as_written, common_step
 from placement.bound.packing import apart_stages, together_stages
 from placement.bound.walks import delay_allowance
-from placement.plan import Segment
-from placement.scenario import Request, Scenario
+from placement.model.plan import Segment
+from placement.model.scenario import Request, Scenario
 from placement.solvers.cpsat.costs import Costs
 from placement.solvers.cpsat.reach import Reach
 from placement.solvers.interface import Cpu, Options, Route, Solution

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from placement.bound import least_opening
 from placement.bound.walks import Walks
-from placement.scenario import Scenario
+from placement.model.scenario import Scenario
 from placement.solvers.cpsat.costs import Costs
 from placement.solvers.cpsat.engine import CLAUSES, RELAXATION, Engine
 from placement.solvers.cpsat.model import Abandoned, Model

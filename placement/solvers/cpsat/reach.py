@@ -9,7 +9,7 @@ import numpy as np
 
 from placement.bound import least_opening
 from placement.bound.walks import Floats, Walks, can_host, delay_allowance
-from placement.scenario import Request, Scenario
+from placement.model.scenario import Request, Scenario
 from placement.solvers.interface import Route
 from topologies.network import Hop
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import count
 
-from placement.scenario import Scenario
+from placement.model.scenario import Scenario
 from placement.solvers.interface import Options
 from placement.solvers.search.problem import Problem
 

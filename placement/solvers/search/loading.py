@@ -3,12 +3,12 @@
 import time
 from dataclasses import replace
 
-from placement.scenario import Request, Scenario
+from chainsteer.files.document import paused_gc
+from placement.model.scenario import Request, Scenario
 from placement.solvers.interface import Options
 from placement.solvers.search.distances import survey
 from placement.solvers.search.effort import Allowance
 from placement.solvers.search.problem import Problem
-from topologies.files.document import paused_gc
 from topologies.network import Link, Network, Node
 
 _TINY = Scenario(Network((Node("a"), Node("b")), (Link(("a", "b")),)), (Request("r", "a", "b", ("f",)),))

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from placement.bound.packing import apart_stages, together_stages
-from placement.scenario import Request, Scenario
+from placement.model.scenario import Request, Scenario
 from placement.solvers.interface import Cpu, Route
 from placement.solvers.search import tables
 from placement.solvers.search.tables import NONE, Layout, Snapshot, Table

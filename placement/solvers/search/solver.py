@@ -7,10 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 
-from placement.assembly import assemble
 from placement.check import check_plan
-from placement.infeasible import Infeasible
-from placement.scenario import Scenario
+from placement.model.infeasible import Infeasible
+from placement.model.scenario import Scenario
 from placement.solvers import paper
 from placement.solvers.interface import Options, Route, Solution
 from placement.solvers.search.distances import survey
@@ -20,6 +19,7 @@ from placement.solvers.search.problem import Problem, is_constrained, relaxed
 from placement.solvers.search.starts import Starts
 from placement.solvers.search.tables import Graph
 from placement.solvers.search.tidying import tidied
+from placement.solving.assembly import assemble
 
 WORKERS = 2
 """The same on every machine, or the plan would depend on the number of cores."""

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
-from placement.scenario import Scenario
+from placement.model.scenario import Scenario
 from placement.solvers.interface import Cpu, Route
 from placement.solvers.search.packing import Waiting
 

@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller import compile_rules
+from controller.compiler.carrier import SHARED
 from controller.compiler.classifier import Claim, classify, errand_of
 from controller.rules import CLASSIFY
-from controller.tags import SHARED
 from placement import InputError
-from placement.scenario import Match
+from placement.model.scenario import Match
 from tests.controller.simulator import Simulation
 from tests.controller.site import ICMP, TCP, UDP, Packet, setup, udp
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.compiler.overlaps import overlapping_pairs
-from placement.scenario import Match
+from placement.model.scenario import Match
 from tests.controller.site import TCP, UDP, Packet, fits
 
 ADDRESSES = (("10.0.0.0", "10.0.0.1"), ("::a00:0", "::a00:1"))  # the same numbers in both families

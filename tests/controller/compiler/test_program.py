@@ -5,9 +5,9 @@ from random import Random
 
 import pytest
 
+from controller.compiler.carrier import SHARED
 from controller.compiler.program import compile_routes
-from controller.routes import planned_routes
-from controller.tags import SHARED
+from controller.compiler.routes import planned_routes
 from placement import InputError
 from tests.controller.chance import random_setups
 from tests.controller.simulator import Simulation

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from controller.deployment.ports import RealPort
+from controller.inventory.sources import read_sources
 from controller.openflow.session import Session
-from controller.ports import RealPort
-from controller.sources import read_sources
 from placement import save_plan
 from tests.controller.openflow.test_session import dump
 from tests.controller.site import PORTS, dpid, interface, setup

@@ -6,7 +6,8 @@ from random import Random
 
 import pytest
 
-from controller import compile_rules, tags
+from controller import compile_rules
+from controller.compiler import carrier as tags
 from controller.inventory.model import mac_text
 from emulation.lab import syscalls
 from emulation.lab.isolation import isolated

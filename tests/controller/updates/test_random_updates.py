@@ -4,8 +4,8 @@ from random import Random
 
 import pytest
 
+from controller.compiler.carrier import SHARED
 from controller.rules import CLASSIFY
-from controller.tags import SHARED
 from tests.controller.chance import PACKETS, random_setups
 from tests.controller.simulator import DRAIN, Flight, Simulation
 from tests.controller.site import INSTANCES, LINKS, NODES

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from chainsteer.errors import InputError
 from emulation.lab.isolation import isolated_steps, run_isolated
 from emulation.lab.programs import LabError, ip, run
-from topologies.errors import InputError
 
 pytestmark = pytest.mark.lab
 

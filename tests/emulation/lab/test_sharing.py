@@ -3,7 +3,7 @@ from ipaddress import ip_network
 import pytest
 
 from emulation.lab.sharing import host_groups
-from placement.scenario import Match, Request
+from placement.model.scenario import Match, Request
 
 WEB = Match(protocol=6, dst_port=(80, 80))
 

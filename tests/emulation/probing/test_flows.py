@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emulation.probing.flows import edge_flows, fitting_flows, missing_flows, overlap
-from placement.scenario import Match
+from placement.model.scenario import Match
 
 
 def match(src=None, dst=None, **rest):

@@ -9,7 +9,7 @@ from placement import scenario_from_dict, solve
 from placement.bench import run_bench, trials
 from placement.bench.design import Design, Point, Trial
 from placement.bench.journal import Journal
-from topologies.generate import paper_scenario
+from topologies.sources.generate import paper_scenario
 
 TINY = Design(graphs=2, ilp_seconds=0.05, requests=(2,), nodes=(6,), opening_costs=(100, 2500), bari_nodes=6)
 

@@ -6,7 +6,7 @@ import pytest
 
 from placement import Infeasible
 from placement.diagnosis import cuts, rule_out
-from placement.scenario import Vnf
+from placement.model.scenario import Vnf
 from tests.placement.brute_force import seeds, tiny_optimum, tiny_scenario
 from tests.placement.handmade import network, request, scenario
 

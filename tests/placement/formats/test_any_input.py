@@ -9,14 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from chainsteer.files.document import Document
 from placement import InputError, check_plan, load_plan, load_scenario, scenario_from_dict
 from placement.formats.plans import read_plan
 from placement.formats.writing import plan_to_json, scenario_to_dict
-from placement.plan import Cost, Plan
+from placement.model.plan import Cost, Plan
 from tests.placement.formats.test_version_1 import FOLDER, PLAN
 from tests.topologies.readers import test_sndlib, test_zoo
 from tests.topologies.samples import NETWORKS
-from topologies.files.document import Document
 
 pytestmark = pytest.mark.slow
 

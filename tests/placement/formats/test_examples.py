@@ -11,8 +11,8 @@ from placement.formats.match import MatchEntry
 from tests.docs.pages import ROOT, code_blocks, exchanges, missing_lines, run_shell
 from tests.placement.formats.test_schema import VALIDATOR
 from topologies import example_path
-from topologies.entries import LinkEntry, NodeEntry, TopologyEntry
 from topologies.examples import example_names
+from topologies.loading.entries import LinkEntry, NodeEntry, TopologyEntry
 
 PAGE = ROOT / "docs" / "formats.md"
 

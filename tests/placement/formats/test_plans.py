@@ -6,7 +6,7 @@ import pytest
 
 from placement import check_plan, load_plan, save_plan, solve
 from placement.formats import load_scenario_or_plan
-from placement.measures import gap
+from placement.report.measures import gap
 from tests.placement.formats.test_version_1 import FOLDER, PLAN, SCENARIO
 from tests.topologies.samples import NETWORKS, refusal
 

@@ -4,7 +4,7 @@ from ipaddress import ip_network
 
 import pytest
 
-from placement.scenario import Match
+from placement.model.scenario import Match
 from tests.topologies.samples import refusal
 
 

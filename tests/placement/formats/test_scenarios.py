@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from placement import load_scenario, scenario_from_dict
-from placement.scenario import Request
+from placement.model.scenario import Request
 from tests.topologies.samples import NETWORKS, refusal
 
 NET = "topology: {nodes: [a, b], links: [[a, b]]}\n"

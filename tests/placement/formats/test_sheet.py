@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from placement.scenario import Match, Request
+from placement.model.scenario import Match, Request
 from tests.topologies.samples import refusal
 
 HEADER = "name,ingress,egress,chain"

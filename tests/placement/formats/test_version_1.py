@@ -4,8 +4,8 @@ from ipaddress import ip_network
 from pathlib import Path
 
 from placement import check_plan, load_plan, load_scenario, save_plan
-from placement.plan import Chain, Cost, Instance, Plan
-from placement.scenario import Match, Request, Scenario, Vnf
+from placement.model.plan import Chain, Cost, Instance, Plan
+from placement.model.scenario import Match, Request, Scenario, Vnf
 from topologies import Link, Network, Node
 
 FOLDER = Path(__file__).parents[2] / "fixtures" / "v1"

@@ -3,8 +3,8 @@
 from itertools import pairwise
 
 from placement import scenario_from_dict
-from placement.assembly import assemble
 from placement.solvers.interface import Route, Solution
+from placement.solving.assembly import assemble
 
 ODD_NAMES = [
     "<script>document.title='run'</script>",

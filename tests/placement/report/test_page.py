@@ -13,7 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 from placement import scenario_from_dict, solve
 from placement.report import write_report
 from tests.placement.report.samples import ODD_NAMES, oddly_named, routed, square, verdict_on
-from topologies.generate import paper_scenario
+from topologies.sources.generate import paper_scenario
 
 pytestmark = pytest.mark.slow
 expect.set_options(timeout=60_000)

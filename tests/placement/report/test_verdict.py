@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pytest
 
+from chainsteer.files.document import Document
 from emulation.judging import verdict as lab
 from placement import InputError
 from placement.report.verdict import checked_verdict, load_verdict
 from tests.placement.report.samples import routed, square, verdict_on
-from topologies.files.document import Document
 
 PLAN = square()
 

@@ -2,11 +2,11 @@
 
 import math
 
+from chainsteer.limits import STAGES
 from placement.solvers.search.kernels.chance import below, early
 from placement.solvers.search.kernels.compiling import inline, inner
 from placement.solvers.search.kernels.trial import crowding, detour, overflow, shift, step_aside, undo
 from placement.solvers.search.tables import NONE, Annealing, Layout
-from topologies.limits import STAGES
 
 _MOST_STAGES_MOVED = 24
 """A CPU with more stages than this does not move as a whole."""

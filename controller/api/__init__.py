@@ -1,0 +1,1 @@
+"""The HTTP interface: its server, its client and the metrics."""

@@ -1,0 +1,68 @@
+"""The status in Prometheus's text format."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from chainsteer.console import plain
+
+
+class _StatusCollector(Collector):
+    def __init__(self, status: Mapping[str, Any]) -> None:
+        self._status = status
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status
+        last_reload_ok = status["last_reload"] is None or status["last_reload"]["ok"]
+        yield GaugeMetricFamily("chainsteer_in_force", "Whether the whole plan is in force.", status["in_force"])
+        yield GaugeMetricFamily("chainsteer_last_reload_ok", "0 while the last reload stands refused.", last_reload_ok)
+        reloads = CounterMetricFamily("chainsteer_reloads", "Reloads by result.", labels=["result"])
+        for result, count in status["reloads"].items():
+            reloads.add_metric([result], count)
+        yield reloads
+        yield from self._switches()
+        yield from self._chains()
+
+    def _switches(self) -> Iterator[Metric]:
+        labels = ["node", "dpid"]
+        up = GaugeMetricFamily("chainsteer_switch_up", "Whether a switch is connected and answers.", labels=labels)
+        rules = GaugeMetricFamily("chainsteer_switch_rules", "Our rules on a switch.", labels=labels)
+        problems = GaugeMetricFamily("chainsteer_switch_problems", "The problems that /status lists.", labels=labels)
+        for switch in self._status["switches"]:
+            values = [plain(switch["node"] or ""), switch["dpid"]]
+            up.add_metric(values, switch["state"] == "connected")
+            rules.add_metric(values, switch["rules"] or 0)
+            problems.add_metric(values, len(switch["problems"]))
+        yield from (up, rules, problems)
+
+    def _chains(self) -> Iterator[Metric]:
+        up = GaugeMetricFamily("chainsteer_chain_up", "Whether a chain is up or rerouted.", labels=["request"])
+        rerouted = GaugeMetricFamily("chainsteer_chain_rerouted", "Whether a chain is on a detour.", labels=["request"])
+        labels = ["request", "direction", "point"]
+        ends = CounterMetricFamily("chainsteer_chain_packets", "Packets entered and delivered.", labels=labels)
+        stages = CounterMetricFamily(
+            "chainsteer_stage_packets", "Packets into and out of an instance.", labels=[*labels, "stage", "instance"]
+        )
+        for chain in self._status["chains"]:
+            request = plain(chain["request"])
+            up.add_metric([request], chain["state"] in ("up", "rerouted"))
+            rerouted.add_metric([request], chain["state"] == "rerouted")
+            for direction in ("forward", "reply"):
+                for point in ("entered", "delivered"):
+                    ends.add_metric([request, direction, point], chain[direction][point])
+                for number, stage in enumerate(chain[direction]["stages"], start=1):
+                    for point in ("in", "out"):
+                        stages.add_metric(
+                            [request, direction, point, str(number), plain(stage["instance"])], stage[point]
+                        )
+        yield from (up, rerouted, ends, stages)
+
+
+def metrics_text(status: Mapping[str, Any]) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_StatusCollector(status))
+    ProcessCollector(registry=registry)
+    return generate_latest(registry)

@@ -1,0 +1,56 @@
+"""The plan and the inventory as files: read, checked, and read again on a reload."""
+
+import os
+from dataclasses import dataclass
+from hashlib import sha256
+
+from chainsteer.errors import InputError, Problem
+from chainsteer.files.document import parse_document
+from chainsteer.files.text import Text, read_text
+from controller.inventory.fit import check_fit, respelled
+from controller.inventory.model import Inventory
+from controller.inventory.reading import read_inventory
+from placement.check import check_plan
+from placement.formats.plans import read_plan
+from placement.model.plan import Plan
+
+FilePath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Sources:
+    """A valid plan, an inventory that fits it, and the texts that they came from."""
+
+    plan: Plan
+    inventory: Inventory
+    plan_text: Text
+    inventory_text: Text
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.plan_text.notes + self.inventory_text.notes
+
+
+def read_sources(plan_file: FilePath, inventory_file: FilePath, previous: Sources | None = None) -> Sources:
+    """Read both files, or raise `InputError`. A file that is as it was in `previous` is not parsed again."""
+    plan_text, inventory_text = read_text(plan_file), read_text(inventory_file)
+    plan = previous.plan if previous and previous.plan_text == plan_text else valid_plan(plan_text)
+    if previous and previous.inventory_text == inventory_text:
+        inventory = previous.inventory
+    else:
+        inventory = read_inventory(parse_document(inventory_text))
+    inventory = respelled(plan, inventory)
+    check_fit(plan, inventory)
+    return Sources(plan, inventory, plan_text, inventory_text)
+
+
+def valid_plan(text: Text) -> Plan:
+    plan = read_plan(parse_document(text))
+    if faults := check_plan(plan):
+        raise InputError(*(Problem(f"this plan is not valid: {fault}", text.file) for fault in faults))
+    return plan
+
+
+def digest(text: Text) -> str:
+    """What `sha256sum` prints for the file, if it is UTF-8 with Unix line ends."""
+    return sha256(text.content.encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""The scenario and the plan, and what each of their limits and costs means."""

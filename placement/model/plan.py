@@ -1,0 +1,77 @@
+"""The plan: which instances run where, and each request's way through them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from placement.model.scenario import Scenario
+
+Segment = tuple[str, ...]
+"""The nodes from one stage to the next, both included: a single node when the two share it."""
+
+
+def joined_segments(segments: tuple[Segment, ...]) -> tuple[str, ...]:
+    """The nodes along consecutive segments, without repeating the one where two meet."""
+    return (segments[0][0], *(node for segment in segments for node in segment[1:]))
+
+
+@dataclass(frozen=True, slots=True)
+class Instance:
+    """One VNF on one CPU of a node."""
+
+    id: str
+    node: str
+    vnf: str
+
+
+@dataclass(frozen=True, slots=True)
+class Chain:
+    """A request's instance ids in order, and the segments around them: one more than there are instances."""
+
+    request: str
+    instances: tuple[str, ...]
+    segments: tuple[Segment, ...]
+
+    @property
+    def path(self) -> tuple[str, ...]:
+        """Every node visited from ingress to egress, once a visit."""
+        return joined_segments(self.segments)
+
+
+@dataclass(frozen=True, slots=True)
+class Cost:
+    """What a plan costs: `total` is the PoPs' `opening` costs plus the `links` crossed."""
+
+    total: float
+    opening: float
+    links: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A solved scenario. No valid plan for it costs less than `lower_bound`."""
+
+    scenario: Scenario
+    solver: str
+    cost: Cost
+    lower_bound: float
+    optimal: bool
+    instances: tuple[Instance, ...]
+    chains: tuple[Chain, ...]
+
+    @cached_property
+    def instance(self) -> Mapping[str, Instance]:
+        """The instances by id."""
+        return {instance.id: instance for instance in self.instances}
+
+    @cached_property
+    def chain(self) -> Mapping[str, Chain]:
+        """The chains by the name of their request."""
+        return {chain.request: chain for chain in self.chains}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan as its file holds it."""
+        from placement.formats.writing import plan_to_dict  # which imports this module
+
+        return plan_to_dict(self)

@@ -1,0 +1,33 @@
+"""Finding the inventory's ports on a switch."""
+
+from controller.deployment.ports import RealPort, resolve
+from controller.inventory.fit import PortUse
+
+REAL = {1: RealPort("eth1", True), 2: RealPort("eth2", False), 3: RealPort("a-very-long-nam", True)}
+
+
+def resolved(*ports, real=REAL):
+    return resolve({port: PortUse("a", port, ("switches", "a", "links", "b")) for port in ports}, real)
+
+
+def test_ports_are_found_by_number_or_by_as_much_of_the_name_as_openflow_reports():
+    assert resolved(1, "a-very-long-name") == ({1: 1, "a-very-long-name": 3}, {}, frozenset())
+
+
+def test_a_port_that_is_down_keeps_its_number_and_a_missing_one_has_none():
+    found = resolved("eth2", 9)
+    assert found.numbers == {"eth2": 2}
+    assert found.faults == {
+        "eth2": "port 'eth2' of switch 'a' (the link to 'b') is down",
+        9: "port 9 of switch 'a' (the link to 'b') is missing",
+    }
+
+
+def test_an_ambiguous_name_is_not_guessed():
+    found = resolved("a-very-long-name", real=REAL | {4: REAL[3]})
+    assert (found.numbers, "give its number" in found.faults["a-very-long-name"]) == ({}, True)
+
+
+def test_one_port_under_two_spellings_is_closed():
+    found = resolved(1, "eth1")
+    assert (found.numbers, found.contested, set(found.faults)) == ({}, {1}, {1, "eth1"})

@@ -1,0 +1,241 @@
+"""The search as its callers see it: its plans, and how it repeats, reports and stops."""
+
+import math
+import os
+import time
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+
+from benchmarks.solvers import KINDS, paper
+from placement import Infeasible, check_plan, scenario_from_dict, solve
+from placement.solvers import cpsat, search
+from placement.solvers.interface import Options
+from placement.solving.assembly import assemble, solution_of
+from placement.solving.frame import solve_with
+from tests.placement.brute_force import optimum, tiny_scenario
+
+MEDIUM = scenario_from_dict(paper(50, 65, seed=1))
+LINE = {"nodes": list("abcd"), "links": [["a", "b"], ["b", "c"], ["c", "d"]]}
+
+
+@pytest.fixture
+def unaided(monkeypatch):
+    """Take CP-SAT away, which would otherwise find the plans that the search misses."""
+
+    def settle(*_):
+        raise Infeasible("the search found none")
+
+    monkeypatch.setattr(cpsat, "settle", settle)
+
+
+def searched(scenario, effort=0.1, **options):
+    plan = assemble(scenario, "search", search.solve(scenario, Options(**options), effort))
+    assert check_plan(plan) == []
+    assert all(len(set(segment)) == len(segment) for chain in plan.chains for segment in chain.segments)
+    return plan
+
+
+def request(name, ingress, egress, *chain, **more):
+    return {"name": name, "ingress": ingress, "egress": egress, "chain": list(chain), **more}
+
+
+@pytest.mark.usefixtures("unaided")
+@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 270), marks=pytest.mark.slow)], ids=str)
+def test_it_finds_the_optimum_of_tiny_scenarios_with_every_constraint(seeds):
+    for seed in seeds:
+        scenario = tiny_scenario(seed)
+        if (best := optimum(scenario)) is None:
+            with pytest.raises(Infeasible):
+                searched(scenario, effort=0.002)
+        else:
+            assert searched(scenario, lower_bound=best + 1e-9, effort=1).cost.total == pytest.approx(best, abs=1e-8), (
+                seed
+            )
+
+
+@pytest.mark.usefixtures("unaided")
+def test_it_finds_the_optimum_around_pinned_routes():
+    compared = 0
+    for seed in range(120):
+        scenario = tiny_scenario(seed)
+        first = replace(scenario, requests=scenario.requests[:1])
+        if len(scenario.requests) > 1 and (alone := optimum(first)) is not None:
+            pinned = search.solve(first, Options(lower_bound=alone + 1e-9)).routes
+            if (best := optimum(scenario, pinned)) is not None:
+                solution = search.solve(scenario, Options(pinned=pinned, lower_bound=best + 1e-9))
+                assert solution.routes["r0"] == pinned["r0"]
+                assert assemble(scenario, "search", solution).cost.total == pytest.approx(best, abs=1e-8), seed
+                compared += 1
+    assert compared > 10
+
+
+@pytest.mark.usefixtures("unaided")
+@pytest.mark.parametrize("kind", ["medium", "wide", "long-chains", "unequal", "geographic", "large-constrained"])
+def test_many_new_requests_share_instances_with_pinned_ones_and_leave_them_be(kind):
+    scenario = scenario_from_dict(KINDS[kind].make(0))
+    half = replace(scenario, requests=scenario.requests[::2])
+    pinned = solution_of(searched(half, effort=0.005)).routes
+    solution = search.solve(scenario, Options(pinned=pinned), effort=0.005)
+    assert check_plan(assemble(scenario, "search", solution)) == []
+    assert {name: solution.routes[name] for name in pinned} == pinned
+    old = {cpu for route in pinned.values() for cpu in route.cpus}
+    assert any(cpu in old for name, route in solution.routes.items() if name not in pinned for cpu in route.cpus)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "percent"),
+    [("medium", 0.6), ("medium-cheap", 2), ("wide-cheap", 2.5), ("long-chains", 1), ("light", 2), ("geographic", 1)],
+)
+def test_a_part_of_the_effort_beats_the_paper_and_nears_the_bound(kind, percent):
+    scenario = scenario_from_dict(KINDS[kind].make(0))
+    papers = solve(scenario, "paper")
+    cost = searched(scenario, effort=0.15).cost.total
+    assert cost < papers.cost.total
+    assert cost <= papers.lower_bound * (1 + percent / 100)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "least"), [(91, 1790), (134, 1540), (151, 2890)])
+def test_it_escapes_the_traps_of_cpu_choice_narrow_links_and_one_pop_too_many(seed, least):
+    """`exact` proves these optima."""
+    assert searched(scenario_from_dict(KINDS["constrained"].make(seed)), 2, lower_bound=least).cost.total == least
+
+
+@pytest.mark.slow
+def test_it_keeps_a_tight_packing_of_many_sizes():
+    plan = searched(scenario_from_dict(KINDS["wide"].make(1)), effort=0.3)
+    assert len({instance.node for instance in plan.instances}) == 25  # for the 99 CPUs that the stages need
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("unaided")
+@pytest.mark.parametrize("kind", ["full-cpus", "full-links"])
+@pytest.mark.parametrize("seed", range(2))
+def test_it_finds_a_plan_where_there_is_hardly_room(kind, seed):
+    scenario = scenario_from_dict(KINDS[kind].make(seed))
+    assert len(searched(scenario, effort=0.3).chains) == len(scenario.requests)
+
+
+@pytest.mark.usefixtures("unaided")
+def test_it_routes_round_a_full_link():
+    links = [{"ends": ["a", "b"], "capacity": 2}, ["a", "c"], ["c", "b"]]
+    requests = [request("big", "a", "b", size=2), request("small", "a", "b")]
+    plan = solve(scenario_from_dict({"topology": {"nodes": list("abc"), "links": links}, "requests": requests}))
+    assert [chain.path for chain in plan.chains] == [("a", "b"), ("a", "c", "b")]
+
+
+@pytest.mark.usefixtures("unaided")
+def test_the_longest_chain_can_have_every_stage_on_a_node_of_its_own():
+    names = [f"n{number}" for number in range(32)]
+    topology = {"nodes": names, "links": [list(pair) for pair in pairwise(names)]}
+    data = {"topology": topology, "requests": [request("r", "n0", "n31", *["f"] * 32, apart=[["f"]])]}
+    assert searched(scenario_from_dict(data)).cost.total == 32 * 2500 + 31 * 10
+
+
+@pytest.mark.usefixtures("unaided")
+@pytest.mark.parametrize(("opening_cost", "pops"), [(5, 2), (500, 1)])
+def test_it_opens_more_pops_only_where_they_are_cheap(opening_cost, pops):
+    requests = [request("west", "a", "a", "f"), request("east", "d", "d", "f")]
+    plan = solve(scenario_from_dict({"topology": LINE, "pop": {"opening_cost": opening_cost}, "requests": requests}))
+    assert len({instance.node for instance in plan.instances}) == pops
+
+
+@pytest.mark.usefixtures("unaided")
+@pytest.mark.parametrize("number", [0, 1e-7, 10**9])
+def test_the_extremes_of_cost_and_size_do_not_overflow(number):
+    pop = {"cpus": 10**5, "units_per_cpu": 10**9, "opening_cost": number}
+    requests = [request(name, name, "d", "f", "g", "f", size=10**9 - 1) for name in "abc"]
+    plan = searched(scenario_from_dict({"topology": LINE, "pop": pop, "link": {"cost": number}, "requests": requests}))
+    assert plan.cost.links == pytest.approx(6 * number * (10**9 - 1))
+
+
+def test_a_plan_from_cp_sat_is_improved_in_turn(monkeypatch):
+    scenario = scenario_from_dict(KINDS["medium"].make(0))
+    poor = solve(scenario, "random")
+    improve = search.solver._Search.improve
+    monkeypatch.setattr(cpsat, "settle", lambda *_: solution_of(poor))
+    monkeypatch.setattr(
+        search.solver._Search, "improve", lambda self, start, gives_up: gives_up or improve(self, start, gives_up)
+    )
+    assert searched(scenario, effort=0.02).cost.total < poor.cost.total
+
+
+def test_a_long_time_limit_does_not_put_off_the_proof_that_there_is_no_plan():
+    nodes = [{"name": "a", "cpus": 0}, {"name": "b", "cpus": 1}]
+    requests = [request("r", "a", "b", "f", "g")]
+    scenario = scenario_from_dict({"topology": {"nodes": nodes, "links": [["a", "b"]]}, "requests": requests})
+    with pytest.raises(Infeasible) as failure:
+        searched(scenario, time_limit=3600)
+    assert failure.value.proven
+
+
+def test_a_seed_repeats_and_another_differs():
+    plans = [searched(MEDIUM, 0.02, seed=seed).to_dict() for seed in (1, 1, 2)]
+    assert plans[0] == plans[1] != plans[2]
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="the cores cannot be chosen on this system")
+def test_the_plan_does_not_depend_on_the_number_of_cores():
+    cores, expected = os.sched_getaffinity(0), searched(MEDIUM, 0.02)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        assert searched(MEDIUM, 0.02) == expected
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def test_it_stops_at_the_bound_with_the_same_plan_however_much_time_is_left():
+    good_enough = searched(MEDIUM, 0.02).cost.total
+    plan = searched(MEDIUM, 0.02, lower_bound=good_enough, time_limit=3600)
+    assert plan.cost.total <= good_enough
+    assert plan == searched(MEDIUM, 0.02, lower_bound=good_enough)
+
+
+def test_a_time_limit_buys_more_than_the_default_work():
+    started = time.monotonic()
+    searched(MEDIUM, effort=0.001, time_limit=0.5, started=started)
+    assert time.monotonic() - started > 0.45
+
+
+@pytest.mark.parametrize("kind", ["medium", "large"])
+@pytest.mark.parametrize("time_limit", [0, 0.1])
+def test_a_time_limit_ends_endless_work_with_a_plan(kind, time_limit):
+    scenario = scenario_from_dict(KINDS[kind].make(0))
+    assert len(searched(scenario, effort=1e9, time_limit=time_limit).chains) == len(scenario.requests)
+
+
+def test_ctrl_c_returns_the_best_plan_so_far():
+    papers, seen = solve(MEDIUM, "paper").cost.total, [math.inf]
+
+    def progress(_, text):
+        if "costs" in text:
+            seen.append(float(text.split()[-1].replace(",", "")))
+        if seen[-1] < papers:
+            options.interrupted.set()
+
+    options = Options(time_limit=3600, progress=progress)
+    assert solve_with(MEDIUM, "search", options).cost.total <= seen[-1] < papers
+
+
+def test_ctrl_c_finds_a_plan_early_even_where_the_papers_is_not_valid():
+    shares = []
+
+    def progress(share, text):
+        if "costs" in text:
+            shares.append(share)
+            options.interrupted.set()
+
+    options = Options(progress=progress)
+    assert solve_with(scenario_from_dict(KINDS["large-constrained"].make(0)), "search", options).chains
+    assert shares[0] < 0.05
+
+
+def test_progress_rises_from_nothing_to_nearly_all():
+    shares = []
+    searched(MEDIUM, 0.02, progress=lambda share, _: shares.append(share))
+    assert shares == sorted(shares)
+    assert shares[0] == 0
+    assert 0.9 < shares[-1] <= 1
