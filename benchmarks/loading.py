@@ -13,7 +13,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from chainsteer.files.layout import scenario_to_yaml
+from chainsteer.files.yaml_text import scenario_to_yaml
 from chainsteer.limits import FILE_BYTES, NODES, REQUESTS
 from placement.formats import save_plan, scenario_from_dict
 from placement.solving.frame import solve

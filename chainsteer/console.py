@@ -1,4 +1,4 @@
-"""What the four commands share: flags, exit statuses, and output that no name can hijack.
+"""What the four commands share: flags, exit statuses, and output in which no name can control the terminal.
 
 Results go to stdout and everything else to stderr. Rich is imported late, to keep `--help` quick.
 """

@@ -36,9 +36,9 @@ class Names:
 
     def unknown(self, kind: str, reference: str) -> str:
         """The message for a reference that `find` does not know."""
-        namesakes = [name for name in self._exact if name.startswith(f"{reference}#")]
-        if namesakes:
-            return f"several {kind}s are labelled {reference!r}. Choose one of {', '.join(map(repr, namesakes[:8]))}"
+        same_label = [name for name in self._exact if name.startswith(f"{reference}#")]
+        if same_label:
+            return f"several {kind}s are labelled {reference!r}. Choose one of {', '.join(map(repr, same_label[:8]))}"
         # Comparing with thousands of names takes a while, so keep to those that share most of its letters.
         letters = set(reference.casefold())
         closest = sorted(self._exact, key=lambda name: len(letters.symmetric_difference(name.casefold())))[:200]
@@ -48,7 +48,7 @@ class Names:
         return f"no {kind} named {reference!r}.{hint}"
 
 
-class Register:
+class DeclaredNames:
     """The names of one `kind` that a document has declared so far."""
 
     def __init__(self, document: Document, kind: str) -> None:

@@ -35,7 +35,7 @@ def compile_rules(plan: Plan, inventory: Inventory) -> dict[str, list[str]]:
 
     Raises `InputError` when the inventory does not fit the plan, or when two matches on a port conflict.
     """
-    from chainsteer.files.document import paused_gc
+    from chainsteer.garbage import paused_gc
     from controller.compiler.program import compile_routes
     from controller.compiler.routes import planned_routes
     from controller.inventory.fit import check_fit, respelled

@@ -1,7 +1,7 @@
 """Networks: the graph type, its file readers and generators, and the example scenarios.
 
-A reader or generator gives a `Sketch`, which holds only what the source knows. `resolve` fills in the rest from the
-scenario and makes a `Network`. `files` has what all four packages need to read YAML, JSON and CSV with line numbers.
+`readers` (files) and `sources` (the catalog and the generators) give a `RawNetwork`, which holds only what the source
+knows. `loading` fills in the rest from the scenario and makes a `Network`.
 """
 
 import os

@@ -104,7 +104,7 @@ def generate(
     """Write a random scenario in the style of the paper."""
     import json
 
-    from chainsteer.files.layout import scenario_to_yaml
+    from chainsteer.files.yaml_text import scenario_to_yaml
     from topologies.sources.generate import paper_scenario
 
     cost, degree = _amount("--opening-cost", opening_cost), _amount("--degree", degree)

@@ -3,10 +3,10 @@
 from typing import Any
 
 from topologies.components import components
-from topologies.loading.resolve import Resolved
+from topologies.loading.resolve import ResolvedNetwork
 
 
-def overview(resolved: Resolved) -> dict[str, Any]:
+def overview(resolved: ResolvedNetwork) -> dict[str, Any]:
     """The counts that describe a network and what its source offers."""
     network, source = resolved.network, resolved.source
     return {

@@ -1,11 +1,9 @@
 """A YAML or JSON file under validation: its data, and the problems found so far, each with its line."""
 
-import gc
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -14,9 +12,10 @@ from chainsteer.errors import MOST_PROBLEMS, InputError, Problem
 from chainsteer.files.explain import explain, subject
 from chainsteer.files.text import Text, read_text
 from chainsteer.files.tree import Place, Tree, json_tree, yaml_tree
+from chainsteer.garbage import paused_gc
 from chainsteer.limits import Limit
 
-__all__ = ["Document", "Place", "parse_document", "paused_gc", "read_document"]
+__all__ = ["Document", "Place", "parse_document", "read_document"]
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -108,7 +107,7 @@ class Document:
             return None
         try:
             return model.model_validate(value, extra="ignore")
-        except ValidationError:  # most likely for want of the key that was misspelt
+        except ValidationError:  # most likely the misspelt key was a required one
             return None
 
     def validate(self, model: type[Model]) -> Model:
@@ -144,18 +143,6 @@ def parse_document(text: Text, limits: Mapping[Place, Limit] | None = None) -> D
     if document.data is None:
         raise text.error("the file is empty")
     return document
-
-
-@contextmanager
-def paused_gc() -> Iterator[None]:
-    """Hold off the cycle collector, which would scan a large scenario again and again while values are built."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _json_document(text: Text, limits: Mapping[Place, Limit]) -> Document | None:

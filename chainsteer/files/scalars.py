@@ -21,7 +21,7 @@ def shown(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int) and value.bit_length() > 200:
-        return "a vast number"
+        return "a huge number"
     text = str(value)
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 

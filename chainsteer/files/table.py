@@ -38,7 +38,7 @@ class Row:
         return self.cells[column] if column < len(self.cells) else ""
 
     @property
-    def sums_up(self) -> bool:
+    def is_total(self) -> bool:
         """Whether it starts like a row of totals."""
         return bool(_TOTAL.match(next(filter(None, self.cells), "")))
 
@@ -66,7 +66,7 @@ def column_key(title: str) -> str:
 
 
 def says_none(cell: str) -> bool:
-    """Whether a cell says in so many words that it has no value."""
+    """Whether a cell says explicitly that it has no value."""
     return cell.casefold() in ("-", "\u2013", "\u2014", "n/a", "none")
 
 

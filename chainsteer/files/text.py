@@ -110,7 +110,7 @@ def _marked_encoding(data: bytes) -> str | None:
         return "UTF-16-BE" if even > odd else "UTF-16-LE"
     if (declared := _XML_ENCODING.match(data)) and not declared[1].lower().startswith((b"utf", b"us-", b"ascii")):
         try:
-            # A declaration that can be read as ASCII rules out codecs that are not ASCII's kin.
+            # A declaration that can be read as ASCII rules out codecs that do not extend ASCII.
             if declared[0].decode(declared[1].decode()) == declared[0].decode() and not _UTF8_LETTER.search(data):
                 return declared[1].decode()
         except (LookupError, ValueError):

@@ -66,7 +66,7 @@ class Tree:
 
 
 @dataclass(slots=True)
-class _Open:
+class _OpenContainer:
     """A list or mapping whose end has not been read."""
 
     value: Any
@@ -130,7 +130,7 @@ class _Builder:
         self.text = text
         self.limits = limits
         self.tree = Tree()
-        self.stack = [_Open([], [], 1)]
+        self.stack = [_OpenContainer([], [], 1)]
         self.anchors: dict[str, tuple[Any, int, int]] = {}
         """Each anchor's value, size and height."""
         self.expansion = 0
@@ -183,16 +183,16 @@ class _Builder:
         self.tree.data = documents[0][0] if documents else None
         return self.tree
 
-    def _open(self, event: Any, line: int, written: int) -> _Open:
+    def _open(self, event: Any, line: int, written: int) -> _OpenContainer:
         if len(self.stack) > DEPTH:
             raise self.text.error(TOO_DEEP, line)
         if event.tag:
             self._check_tag(event.tag, line)
         if type(event) is yaml.MappingStartEvent:
-            opened = _Open({}, {}, line, event.anchor, written + self.expansion)
+            opened = _OpenContainer({}, {}, line, event.anchor, written + self.expansion)
         else:
             limit = self.limits.get(tuple(EVERY if outer.key is _NO_KEY else outer.key for outer in self.stack[1:]))
-            opened = _Open([], [], line, event.anchor, written + self.expansion, limit)
+            opened = _OpenContainer([], [], line, event.anchor, written + self.expansion, limit)
         self.tree.lines[id(opened.value)] = opened.lines
         self.stack.append(opened)
         return opened
@@ -225,7 +225,7 @@ class _Builder:
         self.stack[-1].height = max(self.stack[-1].height, height + 1)
         return value
 
-    def _merge_or_repeat(self, top: _Open, value: Any) -> None:
+    def _merge_or_repeat(self, top: _OpenContainer, value: Any) -> None:
         if top.key is _MERGE:
             sources = tuple(value) if isinstance(value, list) else (value,)
             if not all(isinstance(source, dict) for source in sources):

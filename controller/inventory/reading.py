@@ -5,9 +5,10 @@ from typing import Annotated
 
 from pydantic import PlainValidator
 
-from chainsteer.files.document import Document, paused_gc
+from chainsteer.files.document import Document
 from chainsteer.files.fields import OR_EMPTY, Entry, Name
 from chainsteer.files.scalars import is_null, shown
+from chainsteer.garbage import paused_gc
 from controller.inventory.model import Endpoint, Ends, Inventory, Switch
 from controller.rules import Port
 from placement.formats.entries import Version

@@ -24,7 +24,7 @@ __all__ = [
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     """Read a scenario from a YAML or JSON file."""
     from placement.formats.scenarios import read_scenario
-    from topologies.loading.scenario_file import open_scenario
+    from topologies.scenario_file import open_scenario
 
     return read_scenario(open_scenario(path), Path(path).parent)
 
@@ -32,7 +32,7 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
 def load_plan(path: str | os.PathLike[str]) -> Plan:
     """Read a plan from its file. It is well formed, but only `check_plan` tells whether it obeys the model."""
     from placement.formats.plans import read_plan
-    from topologies.loading.scenario_file import open_scenario
+    from topologies.scenario_file import open_scenario
 
     return read_plan(open_scenario(path))
 
@@ -41,7 +41,7 @@ def load_scenario_or_plan(path: str | os.PathLike[str]) -> Scenario | Plan:
     """Read a file as whichever of the two it holds."""
     from placement.formats.plans import read_plan
     from placement.formats.scenarios import read_scenario
-    from topologies.loading.scenario_file import is_plan, open_scenario
+    from topologies.scenario_file import is_plan, open_scenario
 
     document = open_scenario(path)
     return read_plan(document) if is_plan(document) else read_scenario(document, Path(path).parent)

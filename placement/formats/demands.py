@@ -16,12 +16,12 @@ from placement.formats.requests import read_requests
 from placement.formats.sheet import read_sheet
 from placement.model.scenario import Request
 from topologies.components import components
-from topologies.loading.resolve import Resolved
+from topologies.loading.resolve import ResolvedNetwork
 from topologies.sources.generate import VNF_TYPES, random_requests
 
 
 def read_demands(
-    document: Document, place: Place, folder: Path, resolved: Resolved | None, vnfs: Sequence[str] | None
+    document: Document, place: Place, folder: Path, resolved: ResolvedNetwork | None, vnfs: Sequence[str] | None
 ) -> tuple[Request, ...]:
     """Read the requests that the mapping at `place` stands for. `vnfs` are the only VNF types, if they are given."""
     before = len(document.problems)
@@ -63,7 +63,7 @@ def _types_are_known(document: Document, place: Place, entry: MatrixEntry | Rand
 
 
 def _draw(
-    document: Document, entry: MatrixEntry | RandomEntry, resolved: Resolved, vnfs: Sequence[str] | None
+    document: Document, entry: MatrixEntry | RandomEntry, resolved: ResolvedNetwork, vnfs: Sequence[str] | None
 ) -> list[dict[str, Any]]:
     if isinstance(entry, MatrixEntry):
         requests = _from_matrix(entry, resolved)
@@ -77,7 +77,7 @@ def _draw(
     return [request | {"max_delay_ms": entry.max_delay_ms} for request in requests]
 
 
-def _from_matrix(entry: MatrixEntry, resolved: Resolved) -> list[dict[str, Any]]:
+def _from_matrix(entry: MatrixEntry, resolved: ResolvedNetwork) -> list[dict[str, Any]]:
     demands = sorted((d for d in resolved.source.demands if d.volume > 0), key=lambda d: -d.volume)[: entry.top]
     if not demands:
         raise InputError("this network has no demand matrix. SNDlib's have one: see `python -m topologies list sndlib`")

@@ -4,9 +4,10 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from chainsteer.files.document import Document, Place, paused_gc
+from chainsteer.files.document import Document, Place
 from chainsteer.files.fields import Entry, Flag, Name, Real
-from chainsteer.names import Names, Register
+from chainsteer.garbage import paused_gc
+from chainsteer.names import DeclaredNames, Names
 from placement.formats.entries import Version
 from placement.formats.scenarios import read_scenario, require_format
 from placement.formats.writing import VERSION
@@ -61,7 +62,7 @@ def read_plan(document: Document) -> Plan:
 
 
 def _instances(document: Document, entry: _PlanEntry, nodes: Names) -> tuple[Instance, ...]:
-    register, instances = Register(document, "instance"), []
+    register, instances = DeclaredNames(document, "instance"), []
     for index, given in enumerate(entry.instances):
         place = ("instances", index)
         register.add(given.id, place)
@@ -71,7 +72,7 @@ def _instances(document: Document, entry: _PlanEntry, nodes: Names) -> tuple[Ins
 
 
 def _chains(document: Document, entry: _PlanEntry, nodes: Names, requests: Names, ids: Names) -> tuple[Chain, ...]:
-    register, chains = Register(document, "the chain of request"), []
+    register, chains = DeclaredNames(document, "the chain of request"), []
     for index, given in enumerate(entry.chains):
         place = ("chains", index)
         register.add(given.request, place)

@@ -2,7 +2,7 @@
 
 from chainsteer.files.document import Document, Place
 from chainsteer.limits import REQUESTS
-from chainsteer.names import Names, Register
+from chainsteer.names import DeclaredNames, Names
 from placement.formats.entries import RequestEntry
 from placement.formats.slips import warn_of_slips
 from placement.model.scenario import Match, Request
@@ -30,7 +30,7 @@ class _Reader:
         self.any_type = vnfs is None
         self.types = vnfs or Names()
         self.undeclared: dict[str, Place] = {}
-        self.register = Register(document, "request")
+        self.register = DeclaredNames(document, "request")
 
     def read(self, place: Place) -> Request | None:
         entry = self.document.check(RequestEntry, place)

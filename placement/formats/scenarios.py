@@ -2,16 +2,17 @@
 
 from pathlib import Path
 
-from chainsteer.files.document import Document, Place, paused_gc
+from chainsteer.files.document import Document, Place
 from chainsteer.files.scalars import is_null, shown
 from chainsteer.files.text import referenced
-from chainsteer.names import Names, Register
+from chainsteer.garbage import paused_gc
+from chainsteer.names import DeclaredNames, Names
 from placement.formats.entries import ScenarioEntry, Versioned, VnfTypes
 from placement.formats.requests import read_requests
 from placement.model.scenario import Request, Scenario, Vnf
-from topologies.loading.resolve import Resolved, resolve_network
-from topologies.loading.scenario_file import is_plan
+from topologies.loading.resolve import ResolvedNetwork, resolve_network
 from topologies.network import Network
+from topologies.scenario_file import is_plan
 
 
 def read_scenario(document: Document, folder: Path | None, root: Place = ()) -> Scenario:
@@ -45,12 +46,12 @@ def _vnfs(document: Document, root: Place) -> dict[str, Vnf] | None:
     entry = document.check(VnfTypes, root)
     if entry is None or entry.vnfs is None:
         return None
-    register = Register(document, "VNF type")
+    register = DeclaredNames(document, "VNF type")
     return {name: Vnf(**dict(vnf)) for name, vnf in entry.vnfs.items() if register.add(name, (*root, "vnfs", name))}
 
 
 def _requests(
-    document: Document, place: Place, folder: Path | None, resolved: Resolved | None, vnfs: dict[str, Vnf] | None
+    document: Document, place: Place, folder: Path | None, resolved: ResolvedNetwork | None, vnfs: dict[str, Vnf] | None
 ) -> tuple[Request, ...]:
     nodes, types = resolved.names if resolved else None, None if vnfs is None else Names(vnfs)
     given = document.at(place)

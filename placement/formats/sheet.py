@@ -105,7 +105,7 @@ def _is_request(document: Document, row: Row, columns: dict[int, str]) -> bool:
         return True
     filled = [cell for cell in row.cells if cell]
     heading = len(filled) == 1 and " " in filled[0] and all(filled[0].count(mark) < 3 for mark in SEPARATORS)
-    if len(blank) >= 3 and (heading or row.sums_up):
+    if len(blank) >= 3 and (heading or row.is_total):
         document.notes.append(str(Problem(f"skipped {shown(filled[0])}: not a request", document.file, row.line)))
     else:
         keys = " or ".join(key for key in blank if key != "chain")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from importlib import import_module
 
 from chainsteer.errors import InputError, suggestion
-from chainsteer.files.document import paused_gc
+from chainsteer.garbage import paused_gc
 from chainsteer.wording import counted
 from placement.check import check_plan
 from placement.model.infeasible import Infeasible

@@ -25,7 +25,7 @@ def place(command, tmp_path):
     return lambda *args: command("placement", *args)
 
 
-def test_solve_sums_up_and_check_agrees(place):
+def test_solve_is_total_and_check_agrees(place):
     solved = place("solve", "net.yaml", "--solver", "paper", "-o", "plan.json")
     assert solved.returncode == 0
     for text in ("a > b > c", "2520 = 2500 opening + 20 links", "PoPs     1", "proven optimal", "stretch  1.00"):

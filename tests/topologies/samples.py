@@ -62,7 +62,7 @@ LINKS (
 }
 
 
-def sketch(content, coordinates=None):
+def raw(content, coordinates=None):
     return parse_network(Text("net", content), coordinates)
 
 

@@ -14,25 +14,25 @@ from chainsteer.files.fields import Entry
 from chainsteer.files.scalars import is_null
 from chainsteer.files.text import referenced
 from chainsteer.limits import LARGEST_NUMBER, LINKS, NODES
-from chainsteer.names import Names, Register
+from chainsteer.names import DeclaredNames, Names
 from topologies.loading.entries import GENERATORS, SOURCES, LinkEntry, LinkValues, NodeEntry, PopEntry, TopologyEntry
 from topologies.loading.geography import delay_between
 from topologies.network import Hop, Link, Network, Node
-from topologies.sketch import Sketch
+from topologies.raw import RawNetwork
 from topologies.sources import generate
 
 
 @dataclass(frozen=True)
-class Resolved:
+class ResolvedNetwork:
     """A `network`, its nodes' `names`, and the `source` that it was made from: empty if it was written out."""
 
     network: Network
     names: Names
-    source: Sketch
+    source: RawNetwork
     unit_mbps: float | None
 
 
-def resolve_network(document: Document, root: Place, folder: Path | None) -> Resolved | None:
+def resolve_network(document: Document, root: Place, folder: Path | None) -> ResolvedNetwork | None:
     """Resolve the network of the scenario at `root`, or return None if its problems leave nothing to go on with.
 
     Files are looked for in `folder`. Without one the scenario is part of a plan, and must spell everything out.
@@ -58,12 +58,16 @@ def resolve_network(document: Document, root: Place, folder: Path | None) -> Res
 
     values, names = _node_values(document, place, topology, source)
     links = _link_values(document, place, topology, source, names)
-    return Resolved(_network(values, links, pop, link, measure=folder is not None), names, source, topology.unit_mbps)
+    return ResolvedNetwork(
+        _network(values, links, pop, link, measure=folder is not None), names, source, topology.unit_mbps
+    )
 
 
-def resolve_sketch(source: Sketch) -> Resolved:
+def resolve_raw(source: RawNetwork) -> ResolvedNetwork:
     """Resolve a network that belongs to no scenario."""
-    return Resolved(_network(source.nodes, source.links, {}, {}, measure=True), Names(source.nodes), source, None)
+    return ResolvedNetwork(
+        _network(source.nodes, source.links, {}, {}, measure=True), Names(source.nodes), source, None
+    )
 
 
 def _network(
@@ -93,19 +97,19 @@ def _given(entry: Entry, *, but: str) -> dict[str, Any]:
     return {key: getattr(entry, key) for key in entry.model_fields_set if key != but}
 
 
-def _source(document: Document, place: Place, topology: TopologyEntry, folder: Path | None) -> Sketch | None:
+def _source(document: Document, place: Place, topology: TopologyEntry, folder: Path | None) -> RawNetwork | None:
     key = topology.source
     if key is None:
         for idle in (name for name in ("unit_mbps", "coordinates") if getattr(topology, name)):
             document.warn(f"{idle} has no effect on nodes and links that are written out", (*place, idle))
-        return Sketch()
+        return RawNetwork()
     if folder is None:
         document.report((*place, key), "a plan's scenario must have its nodes and links written out")
         return None
     try:
         if key in GENERATORS:
-            sketch: Sketch = getattr(generate, key)(**dict(getattr(topology, key)))
-            return sketch
+            raw: RawNetwork = getattr(generate, key)(**dict(getattr(topology, key)))
+            return raw
         if topology.file is not None:
             from topologies.readers import read_network
 
@@ -119,10 +123,10 @@ def _source(document: Document, place: Place, topology: TopologyEntry, folder: P
 
 
 def _node_values(
-    document: Document, place: Place, topology: TopologyEntry, source: Sketch
+    document: Document, place: Place, topology: TopologyEntry, source: RawNetwork
 ) -> tuple[dict[str, dict[str, Any]], Names]:
     values: dict[str, dict[str, Any]] = dict(source.nodes)
-    names, seen = Names(values), Register(document, "node")
+    names, seen = Names(values), DeclaredNames(document, "node")
     for index in range(len(topology.nodes)):
         here = (*place, "nodes", index)
         entry = document.check(NodeEntry, here)
@@ -140,7 +144,7 @@ def _node_values(
 
 
 def _link_values(
-    document: Document, place: Place, topology: TopologyEntry, source: Sketch, names: Names
+    document: Document, place: Place, topology: TopologyEntry, source: RawNetwork, names: Names
 ) -> dict[Hop, dict[str, Any]]:
     values: dict[Hop, dict[str, Any]] = dict(source.links)
     if topology.unit_mbps:
@@ -169,7 +173,9 @@ def _link_values(
     return values
 
 
-def _add_capacities(document: Document, values: dict[Hop, dict[str, Any]], source: Sketch, unit_mbps: float) -> None:
+def _add_capacities(
+    document: Document, values: dict[Hop, dict[str, Any]], source: RawNetwork, unit_mbps: float
+) -> None:
     units = {ends: floor(min(speed / unit_mbps + 1e-9, LARGEST_NUMBER)) for ends, speed in source.speeds.items()}
     if as_given := sum("capacity" in given for given in values.values()):
         document.warn(

@@ -10,15 +10,15 @@ from chainsteer.files.formats import format_of
 from chainsteer.files.text import read_text
 from topologies.examples import example_names
 from topologies.loading.entries import GENERATORS
-from topologies.loading.resolve import Resolved, resolve_network, resolve_sketch
-from topologies.loading.scenario_file import is_plan, is_scenario, open_scenario, parse_within_limits
+from topologies.loading.resolve import ResolvedNetwork, resolve_network, resolve_raw
 from topologies.readers import node_link, parse_network
-from topologies.sources.catalog import namesakes, read_catalog
+from topologies.scenario_file import is_plan, is_scenario, open_scenario, parse_within_limits
+from topologies.sources.catalog import ending_in, read_catalog
 
 _CATALOG_NAME = re.compile(r"catalog: *(.*)|((?:sndlib|topozoo|gabriel|backbone|caida)/[^.]*)", re.IGNORECASE)
 
 
-def resolve_source(source: str | os.PathLike[str]) -> tuple[Resolved, list[str]]:
+def resolve_source(source: str | os.PathLike[str]) -> tuple[ResolvedNetwork, list[str]]:
     """The network that `source` stands for, and the notes from reading it. A file comes before any other meaning."""
     word = os.fspath(source)
     generator, _, arguments = word.partition(":")
@@ -28,19 +28,19 @@ def resolve_source(source: str | os.PathLike[str]) -> tuple[Resolved, list[str]]
         document = parse_within_limits(text) if format_of(text) == "document" else None
         if document and (is_scenario(document) or is_plan(document) or document.at(("requests",))):
             return _of_scenario(document, Path(word).parent)
-        sketch = node_link.read(document).finish() if document else parse_network(text)
+        raw = node_link.read(document).finish() if document else parse_network(text)
     elif named := _CATALOG_NAME.fullmatch(word):
-        sketch = read_catalog(named[2] or named[1])
+        raw = read_catalog(named[2] or named[1])
     elif generator in GENERATORS:
         return _of_scenario(Document({"topology": {generator: _arguments(generator, arguments)}}), Path())
-    elif word not in example_names() and (known := namesakes(word)):
+    elif word not in example_names() and (known := ending_in(word)):
         raise InputError(Problem(f"no such file. Did you mean {known}, from the catalog?", word))
     else:
         return _of_scenario(open_scenario(word), Path())
-    return resolve_sketch(sketch), sketch.notes
+    return resolve_raw(raw), raw.notes
 
 
-def _of_scenario(document: Document, folder: Path) -> tuple[Resolved, list[str]]:
+def _of_scenario(document: Document, folder: Path) -> tuple[ResolvedNetwork, list[str]]:
     plan = is_plan(document)
     resolved = resolve_network(document, ("scenario",) if plan else (), None if plan else folder)
     document.finish()

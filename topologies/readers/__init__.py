@@ -1,22 +1,22 @@
-"""Network files. Each format's reader hands what it finds to a `Draft`, which makes a simple graph of it."""
+"""Network files. Each format's reader hands what it finds to a `NetworkBuilder`, which makes a simple graph of it."""
 
 import os
 
-from chainsteer.files.document import paused_gc
 from chainsteer.files.formats import format_of
 from chainsteer.files.text import Text, read_text
-from topologies.loading.scenario_file import parse_within_limits
+from chainsteer.garbage import paused_gc
+from topologies.raw import RawNetwork
 from topologies.readers import edge_list, gml, graphml, node_link, sndlib
 from topologies.readers.xml import parse_xml
-from topologies.sketch import Sketch
+from topologies.scenario_file import parse_within_limits
 
 
-def read_network(path: str | os.PathLike[str], coordinates: str | None = None) -> Sketch:
+def read_network(path: str | os.PathLike[str], coordinates: str | None = None) -> RawNetwork:
     """Read a network file. `coordinates` says whether its x and y are "degrees" or "pixels", if that is known."""
     return parse_network(read_text(path), coordinates)
 
 
-def parse_network(text: Text, coordinates: str | None = None) -> Sketch:
+def parse_network(text: Text, coordinates: str | None = None) -> RawNetwork:
     """Read the text of a network file."""
     if not text.content.strip():
         raise text.error("the file is empty")
@@ -26,17 +26,17 @@ def parse_network(text: Text, coordinates: str | None = None) -> Sketch:
                 root = parse_xml(text)
                 if root.tag not in ("graphml", "network"):
                     raise text.error(f"expected GraphML or an SNDlib network, found <{root.tag}>", root.line)
-                draft = graphml.read(text, root) if root.tag == "graphml" else sndlib.read_xml(text, root)
+                builder = graphml.read(text, root) if root.tag == "graphml" else sndlib.read_xml(text, root)
             case "document":
-                draft = node_link.read(parse_within_limits(text))
+                builder = node_link.read(parse_within_limits(text))
             case "sndlib":
-                draft = sndlib.read_native(text)
+                builder = sndlib.read_native(text)
             case "gml":
-                draft = gml.read(text)
+                builder = gml.read(text)
             case "edges":
-                draft = edge_list.read(text)
+                builder = edge_list.read(text)
             case "html":
                 raise text.error("this is a web page. Download the raw file that it shows")
             case other:
                 raise text.error(f"this is a {other} file. Convert it to GraphML, GML, node-link JSON or CSV")
-        return draft.finish(coordinates)
+        return builder.finish(coordinates)

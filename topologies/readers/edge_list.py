@@ -20,7 +20,7 @@ from chainsteer.files.table import (
 from chainsteer.files.text import Text
 from chainsteer.limits import LINKS, NODES
 from chainsteer.names import Names, canonical
-from topologies.readers.draft import Draft
+from topologies.readers.builder import NetworkBuilder
 from topologies.readers.link_header import VALUE_KEYS, end_columns, named_alike
 
 _ARROWS = {"-", "--", "->", "<->", "\u2013", "\u2192", "\u2194"}
@@ -30,26 +30,26 @@ _PAIR = re.compile(r"""["'](\w{1,40})["']: *(?:np\.\w+\()?["']?([^,"'})]*)""")
 _ADD_HEADER = "Start the file with a header, such as source,target,cost"
 
 
-def read(text: Text) -> Draft:
+def read(text: Text) -> NetworkBuilder:
     """Read an edge list. Its nodes are the names that its links mention."""
-    draft = Draft(text.file, text.notes)
-    draft.strict = True
+    builder = NetworkBuilder(text.file, text.notes)
+    builder.strict = True
     table = find_table(text, lambda keys: end_columns(keys) is not None) or _spaced_table(text)
-    links = _titled_links(draft, table, text) if table else None
+    links = _titled_links(builder, table, text) if table else None
     if links is None:
-        links = _untitled_links(draft, text)
+        links = _untitled_links(builder, text)
     names, hops = Names(), []
     for line, ends, values in links:
         for end in ends:
             if end and names.find(end) is None:
                 names.add(end)
-                draft.add_node(end, {}, line)
+                builder.add_node(end, {}, line)
         if len(ends) == 2:
             hops.append((names.find(ends[0]), names.find(ends[1])))
-            draft.add_link(*hops[-1], values, line)
+            builder.add_link(*hops[-1], values, line)
     listed = set(hops)
-    draft.directed = len(listed) > 2 and all((b, a) in listed for a, b in listed)
-    return draft
+    builder.directed = len(listed) > 2 and all((b, a) in listed for a, b in listed)
+    return builder
 
 
 _Link = tuple[int, list[str], dict[str, str]]
@@ -84,7 +84,7 @@ def _within_limits(text: Text, rows: Iterable[Row], ends: tuple[int, int]) -> li
     return kept
 
 
-def _titled_links(draft: Draft, table: Table, text: Text) -> Iterator[_Link] | None:
+def _titled_links(builder: NetworkBuilder, table: Table, text: Text) -> Iterator[_Link] | None:
     """None if what looked like a header is a link, as `node1,node2` is beside `node2,node3`."""
     keys = [column_key(title) for title in table.header.cells]
     ends = end_columns(keys)
@@ -93,47 +93,47 @@ def _titled_links(draft: Draft, table: Table, text: Text) -> Iterator[_Link] | N
     names = {row.cell(end) for row in chain(table.titles, rows) for end in ends}
     if VALUE_KEYS.isdisjoint(keys) and named_alike(set(map(table.header.cell, ends)), names):
         return None
-    return _links_below(draft, table, rows, keys, ends)
+    return _links_below(builder, table, rows, keys, ends)
 
 
 def _links_below(
-    draft: Draft, table: Table, rows: list[Row], keys: list[str], ends: tuple[int, int]
+    builder: NetworkBuilder, table: Table, rows: list[Row], keys: list[str], ends: tuple[int, int]
 ) -> Iterator[_Link]:
     used = {index: key for index, key in enumerate(keys) if key in VALUE_KEYS}
-    _check_columns(draft, table.header, keys, {*used, *ends})
+    _check_columns(builder, table.header, keys, {*used, *ends})
     nodes = {row.cell(end) for row in rows for end in ends} - {""} if table.titles else set()
     for line, cause in table.misplaced(lambda row: all(map(row.cell, ends)) and not nodes.isdisjoint(row.cells)):
-        draft.report(cause, line)
+        builder.report(cause, line)
     numerals = Numerals((row.cell(index) for row in rows for index in used), table.separator)
     for row in rows:
         if not all(map(row.cell, ends)):
             first = shown(next(filter(None, row.cells), ""))
-            if row.sums_up:
-                draft.warn("total", f"skipped {first}: not a link", row.line)
+            if row.is_total:
+                builder.warn("total", f"skipped {first}: not a link", row.line)
             else:
-                draft.report(f"the row {first} does not name two nodes. {SKIP_A_ROW}", row.line)
+                builder.report(f"the row {first} does not name two nodes. {SKIP_A_ROW}", row.line)
             continue
         if len(row.cells) > len(keys):
             cause = f"there are more cells than columns. Put quotes around one that holds {table.separator!r}"
-            draft.report(cause, row.line)
+            builder.report(cause, row.line)
             continue
         values = {}
         for index, key in used.items():
             try:
                 values[key] = "" if says_none(row.cell(index)) else numerals.plain(row.cell(index))
             except ValueError as error:
-                draft.report(f"{key}: {error}", row.line)
+                builder.report(f"{key}: {error}", row.line)
         yield row.line, [row.cell(end) for end in ends], values
 
 
-def _check_columns(draft: Draft, header: Row, keys: list[str], read: set[int]) -> None:
+def _check_columns(builder: NetworkBuilder, header: Row, keys: list[str], read: set[int]) -> None:
     for index in sorted(read):
         if keys[index] in keys[index + 1 :]:
-            draft.report(f"the column {shown(header.cell(index))} is repeated. Keep one", header.line)
+            builder.report(f"the column {shown(header.cell(index))} is repeated. Keep one", header.line)
     if unused := [index for index, key in enumerate(keys) if key and index not in read][:20]:
         hints = (suggestion(keys[index], ("cost", "capacity", "delay_ms", "speed_mbps")) for index in unused)
         titles = ", ".join(shown(header.cell(index)) for index in unused)
-        draft.warn("unused", f"these columns are not used: {titles}.{next(filter(None, hints), '')}", header.line)
+        builder.warn("unused", f"these columns are not used: {titles}.{next(filter(None, hints), '')}", header.line)
 
 
 def _is_matrix(rows: list[Row]) -> bool:
@@ -147,7 +147,7 @@ def _is_matrix(rows: list[Row]) -> bool:
     return all(rows[i].cell(i) == "0" and all(rows[i].cell(j) == rows[j].cell(i) for j in square) for i in square)
 
 
-def _doubt_of_first(rows: list[Row]) -> str | None:
+def _why_first_may_be_header(rows: list[Row]) -> str | None:
     """Why the first row may not be a link."""
     if not rows or len(first := rows[0].cells[:2]) < 2:
         return None
@@ -160,7 +160,7 @@ def _doubt_of_first(rows: list[Row]) -> str | None:
     return None
 
 
-def _untitled_links(draft: Draft, text: Text) -> Iterator[_Link]:
+def _untitled_links(builder: NetworkBuilder, text: Text) -> Iterator[_Link]:
     sample = [line.partition("{")[0] for line in text.content[:100_000].split("\n") if line.strip()[:1] not in "#%"]
     lines_with = {mark: sum(mark in line for line in sample) for mark in reversed(SEPARATORS)}
     separator = max(lines_with, key=lines_with.__getitem__)
@@ -171,21 +171,21 @@ def _untitled_links(draft: Draft, text: Text) -> Iterator[_Link]:
     if spaced and all(len(row.cells) == 1 for row in rows):
         raise text.error("found no links. Write two nodes on each line, with a space or a comma between them", 1)
 
-    if doubt := _doubt_of_first(rows):
+    if reason := _why_first_may_be_header(rows):
         if spaced:
-            draft.warn("header", f"{doubt}. If it is, put a # before it", rows[0].line)
+            builder.warn("header", f"{reason}. If it is, put a # before it", rows[0].line)
         else:
-            draft.report(f"{doubt}. {_ADD_HEADER}", rows[0].line)
+            builder.report(f"{reason}. {_ADD_HEADER}", rows[0].line)
     for row in rows:
         rest = row.cells[2:]
         if len(rest) == 1 and rest[0].startswith("{"):  # networkx writes the attributes as a Python dict
             yield row.line, row.cells[:2], {key: value for key, value in _PAIR.findall(rest[0]) if value != "None"}
         elif len(row.cells) == 1 and not spaced:
-            draft.report(f"expected two nodes, found only {shown(row.cells[0])}. {_ADD_HEADER}", row.line)
+            builder.report(f"expected two nodes, found only {shown(row.cells[0])}. {_ADD_HEADER}", row.line)
         elif any(cell and parse_number(cell.replace(",", ".")) is None for cell in rest):
             way_out = "Put quotes around a name that holds a space" if spaced else _ADD_HEADER
-            draft.report(f"expected two nodes, found {shown(' '.join(row.cells))}. {way_out}", row.line)
+            builder.report(f"expected two nodes, found {shown(' '.join(row.cells))}. {way_out}", row.line)
         else:
             if rest:
-                draft.warn("columns", f"numbers after the two nodes are not used. {_ADD_HEADER}", row.line)
+                builder.warn("columns", f"numbers after the two nodes are not used. {_ADD_HEADER}", row.line)
             yield row.line, row.cells[:2], {}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from chainsteer.files.scalars import shown
 from chainsteer.files.text import Text
 from chainsteer.limits import DEPTH, NODES, TOO_DEEP
-from topologies.readers.draft import Draft
+from topologies.readers.builder import NetworkBuilder
 
 # A string that fills the rest of its line may hold quotes of its own, as some writers leave them unescaped.
 _TOKEN = re.compile(r'"[^"]*+"(?=[\s\]]|\Z)|"[^\n]{0,500}"(?=[ \t]*\n)|#[^\n]*|[\[\]"\n]|[^\s\[\]"]+')
@@ -26,20 +26,20 @@ class _Block:
     blocks: list["_Block"] = field(default_factory=list)
 
 
-def read(text: Text) -> Draft:
+def read(text: Text) -> NetworkBuilder:
     """Read the one graph of a GML file."""
     graphs = [block for block in _parse(text).blocks if block.key == "graph"]
     if len(graphs) != 1:
         raise text.error(f"expected one 'graph [', found {len(graphs)}", graphs[1].line if graphs else None)
-    draft = Draft(text.file, text.notes)
-    draft.directed = graphs[0].values.get("directed") == "1"
+    builder = NetworkBuilder(text.file, text.notes)
+    builder.directed = graphs[0].values.get("directed") == "1"
     for block in graphs[0].blocks:
         if block.key == "node":
             graphics = next((inner.values for inner in block.blocks if inner.key == "graphics"), {})
-            draft.add_node(block.values.get("id"), graphics | block.values, block.line)
+            builder.add_node(block.values.get("id"), graphics | block.values, block.line)
         elif block.key == "edge":
-            draft.add_link(block.values.get("source"), block.values.get("target"), block.values, block.line)
-    return draft
+            builder.add_link(block.values.get("source"), block.values.get("target"), block.values, block.line)
+    return builder
 
 
 def _parse(text: Text) -> _Block:

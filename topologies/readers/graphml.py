@@ -2,18 +2,18 @@
 
 from chainsteer.files.scalars import parse_number
 from chainsteer.files.text import Text
-from topologies.readers.draft import Draft
+from topologies.readers.builder import NetworkBuilder
 from topologies.readers.xml import Element
 
 
-def read(text: Text, root: Element) -> Draft:
+def read(text: Text, root: Element) -> NetworkBuilder:
     """Read the one graph under `root`, with the nodes of any graphs nested in it."""
-    draft = Draft(text.file, text.notes)
+    builder = NetworkBuilder(text.file, text.notes)
     graphs = [child for child in root.children if child.tag == "graph"]
     if len(graphs) != 1:
         raise text.error(f"expected one <graph>, found {len(graphs)}", graphs[1].line if graphs else root.line)
     graph = graphs[0]
-    draft.directed = graph.attributes.get("edgedefault") == "directed"
+    builder.directed = graph.attributes.get("edgedefault") == "directed"
 
     titles: dict[str, str] = {}
     defaults: dict[str, dict[str, object]] = {"node": {}, "edge": {}}
@@ -29,12 +29,12 @@ def read(text: Text, root: Element) -> Draft:
         return defaults[element.tag] | {titles.get(key, key): value for key, value in given if value}
 
     for node in graph.every("node"):
-        draft.add_node(node.attributes.get("id"), _drawn(node) | attributes(node), node.line)
+        builder.add_node(node.attributes.get("id"), _drawn(node) | attributes(node), node.line)
     for edge in graph.every("edge"):
-        draft.add_link(edge.attributes.get("source"), edge.attributes.get("target"), attributes(edge), edge.line)
+        builder.add_link(edge.attributes.get("source"), edge.attributes.get("target"), attributes(edge), edge.line)
     for hyperedge in graph.every("hyperedge"):
-        draft.report("a link has two ends. Replace this <hyperedge> with a node and edges", hyperedge.line)
-    return draft
+        builder.report("a link has two ends. Replace this <hyperedge> with a node and edges", hyperedge.line)
+    return builder
 
 
 def _drawn(node: Element) -> dict[str, object]:

@@ -34,7 +34,7 @@ def end_columns(keys: list[str]) -> tuple[int, int] | None:
 
 
 def named_alike(titles: set[str], names: set[str]) -> bool:
-    """Whether a node has one of the titles for its name, or both have namesakes, as `node1` has in `node3`."""
+    """Whether a node has one of the titles for its name, or both look like names, as `node1` does beside `node3`."""
     return bool(titles & names) or set(map(_pattern, titles)) <= set(map(_pattern, names))
 
 

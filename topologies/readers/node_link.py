@@ -4,11 +4,11 @@ from typing import Any
 
 from chainsteer.files.document import Document
 from chainsteer.files.scalars import shown
-from topologies.loading.scenario_file import is_plan, is_scenario
-from topologies.readers.draft import Draft
+from topologies.readers.builder import NetworkBuilder
+from topologies.scenario_file import is_plan, is_scenario
 
 
-def read(document: Document) -> Draft:
+def read(document: Document) -> NetworkBuilder:
     """Read `nodes`, and `links` or `edges`, and the demand matrix that topohub keeps in `graph`."""
     if is_scenario(document) or is_plan(document):
         document.stop((), "this is a scenario or a plan. Expected GraphML, GML, JSON, SNDlib, CSV or an edge list")
@@ -19,10 +19,10 @@ def read(document: Document) -> Draft:
     if not isinstance(document.at(("nodes",)), list) or not isinstance(document.at((links,)), list):
         document.stop((), "expected node-link JSON: a list `nodes`, and a list `links` or `edges`")
     document.finish()
-    draft = Draft(document.file or "", document.notes, document.line)
-    draft.directed = document.at(("directed",)) in (True, "true")
+    builder = NetworkBuilder(document.file or "", document.notes, document.line)
+    builder.directed = document.at(("directed",)) in (True, "true")
     if document.at(("graph", "stats")) is not None:  # topohub's `pos` is mostly on Earth; elsewhere it is a layout
-        draft.coordinates = "either"
+        builder.coordinates = "either"
 
     nodes = [node if isinstance(node, dict) else {"id": node} for node in document.data["nodes"]]
     ids = [_id(node.get("id", node.get("name"))) for node in nodes]
@@ -33,18 +33,18 @@ def read(document: Document) -> Draft:
     for index, node in enumerate(nodes):
         position = node.get("pos")
         drawn = dict(zip("xy", position, strict=False)) if isinstance(position, list) else {}
-        draft.add_node(ids[index], drawn | node, ("nodes", index))
+        builder.add_node(ids[index], drawn | node, ("nodes", index))
     for index, edge in enumerate(edges):
-        draft.add_link(_id(edge.get("source")), _id(edge.get("target")), edge, (links, index))
+        builder.add_link(_id(edge.get("source")), _id(edge.get("target")), edge, (links, index))
 
     demands = document.at(("graph", "demands"))
     for source, row in demands.items() if isinstance(demands, dict) else ():
         if not isinstance(row, dict):
-            draft.report(f"expected the demands from {source!r} by target, found {shown(row)}", ("graph", "demands"))
+            builder.report(f"expected the demands from {source!r} by target, found {shown(row)}", ("graph", "demands"))
             continue
         for target, volume in row.items():
-            draft.add_demand(source, target, volume, ("graph", "demands", source, target))
-    return draft
+            builder.add_demand(source, target, volume, ("graph", "demands", source, target))
+    return builder
 
 
 def _by_position(nodes: list[dict[str, Any]], ids: list[object], edges: list[dict[str, Any]]) -> bool:

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 from chainsteer.limits import LARGEST_NUMBER
 from chainsteer.names import canonical
 from topologies.network import Hop
-from topologies.sketch import Sketch
+from topologies.raw import RawNetwork
 
 Values = dict[str, float]
 
 _MOST_ON_WHOLE_DEGREES = 8
-"""A sketch may put a few towns on whole degrees. More nodes than this with whole coordinates are on a drawing."""
+"""A rough map may put a few towns on whole degrees. More nodes than this with whole coordinates are on a drawing."""
 
 
 def distinct_names(labels: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
@@ -31,21 +31,21 @@ def distinct_names(labels: Mapping[str, str]) -> tuple[dict[str, str], list[str]
     return names, made
 
 
-def merge_links(sketch: Sketch, links: Iterable[tuple[str, str, Values]], *, directed: bool) -> int:
-    """Fill in the sketch's links, and return how many of them were listed once in each direction."""
+def merge_links(raw: RawNetwork, links: Iterable[tuple[str, str, Values]], *, directed: bool) -> int:
+    """Fill in the network's links, and return how many of them were listed once in each direction."""
     bundles: dict[Hop, tuple[list[Values], list[Values]]] = {}
     for a, b, given in links:
         if a == b:
-            sketch.self_loops += 1
+            raw.self_loops += 1
         elif (b, a) in bundles:
             bundles[b, a][directed].append(given)
         else:
             bundles.setdefault((a, b), ([], []))[0].append(given)
     for ends, (forward, backward) in bundles.items():
-        sketch.parallel_links += max(len(forward), len(backward)) - 1
-        values = sketch.links[ends] = _combined(forward, backward)
+        raw.parallel_links += max(len(forward), len(backward)) - 1
+        values = raw.links[ends] = _combined(forward, backward)
         if "speed" in values:
-            sketch.speeds[ends] = values.pop("speed")
+            raw.speeds[ends] = values.pop("speed")
     return sum(bool(backward) for _, backward in bundles.values())
 
 
@@ -64,13 +64,13 @@ def _combined(forward: list[Values], backward: list[Values]) -> Values:
     return values
 
 
-def place_nodes(sketch: Sketch, kind: str) -> list[str]:
+def place_nodes(raw: RawNetwork, kind: str) -> list[str]:
     """Make degrees of x and y if they are of that `kind` or look it, and say what had to be decided."""
-    for values in sketch.nodes.values():
+    for values in raw.nodes.values():
         for first, second in (("latitude", "longitude"), ("x", "y")):
             if (first in values) != (second in values):
                 del values[first if first in values else second]
-    drawn = [values for values in sketch.nodes.values() if "x" in values and "latitude" not in values]
+    drawn = [values for values in raw.nodes.values() if "x" in values and "latitude" not in values]
     if not drawn or kind == "pixels":
         return []
     if not all(abs(values["x"]) <= 180 and abs(values["y"]) <= 90 for values in drawn):

@@ -5,7 +5,7 @@ import re
 from chainsteer.errors import suggestion
 from chainsteer.files.scalars import shown
 from chainsteer.files.text import Text
-from topologies.readers.draft import Draft
+from topologies.readers.builder import NetworkBuilder
 from topologies.readers.xml import Element
 
 _SECTION = re.compile(r"([A-Z_]+) ?\( ?(\))?")
@@ -20,10 +20,10 @@ _RECORDS = {
 _COMMENT = re.compile(r"(?:^|\s)#.*")
 
 
-def read_native(text: Text) -> Draft:
+def read_native(text: Text) -> NetworkBuilder:
     """Read the native format, which does not say whether its coordinates are degrees or pixels."""
-    draft = Draft(text.file, text.notes)
-    draft.coordinates, draft.strict = "either", True
+    builder = NetworkBuilder(text.file, text.notes)
+    builder.coordinates, builder.strict = "either", True
     section, opened, depth = "", 0, 0
     for line, content in enumerate(text.content.split("\n"), start=1):
         record = " ".join(_COMMENT.sub("", content).split())
@@ -34,39 +34,41 @@ def read_native(text: Text) -> Draft:
                 raise text.error(f"expected an SNDlib section, such as 'NODES (', found {shown(record)}", line)
             section, opened, depth = start[1], line, 0 if start[2] else 1
             if section not in (*_RECORDS, "META", "ADMISSIBLE_PATHS"):
-                draft.warn(section, f"the section {section} is not read.{suggestion(section, _RECORDS)}", line)
+                builder.warn(section, f"the section {section} is not read.{suggestion(section, _RECORDS)}", line)
         elif section in _RECORDS and record != ")":
-            _add_record(draft, section, record, line)
+            _add_record(builder, section, record, line)
         else:
             depth = max(0, depth + record.count("(") - record.count(")"))
     if depth:
         raise text.error(f"the file ends before this '{section} (' is closed", opened)
-    return draft
+    return builder
 
 
-def _add_record(draft: Draft, section: str, record: str, line: int) -> None:
+def _add_record(builder: NetworkBuilder, section: str, record: str, line: int) -> None:
     pattern, form = _RECORDS[section]
     found = pattern.fullmatch(record)
     if found is None:
-        draft.report(f"expected '{form}' in {section}, found {shown(record)}", line)
+        builder.report(f"expected '{form}' in {section}, found {shown(record)}", line)
     elif section == "NODES":
-        draft.add_node(found[1], {"x": found[2], "y": found[3]}, line)
+        builder.add_node(found[1], {"x": found[2], "y": found[3]}, line)
     elif section == "LINKS":
-        draft.add_link(found[1], found[2], {"capacity_mbps": found[3]}, line)
+        builder.add_link(found[1], found[2], {"capacity_mbps": found[3]}, line)
     else:
-        draft.add_demand(found[1], found[2], found[3], line)
+        builder.add_demand(found[1], found[2], found[3], line)
 
 
-def read_xml(text: Text, root: Element) -> Draft:
+def read_xml(text: Text, root: Element) -> NetworkBuilder:
     """Read the XML format."""
-    draft = Draft(text.file, text.notes)
+    builder = NetworkBuilder(text.file, text.notes)
     kind = next((nodes.attributes.get("coordinatesType", "") for nodes in root.every("nodes")), "")
-    draft.coordinates, draft.strict = {"geographical": "degrees", "pixel": "pixels"}.get(kind, "either"), True
+    builder.coordinates, builder.strict = {"geographical": "degrees", "pixel": "pixels"}.get(kind, "either"), True
     for node in root.every("node"):
-        draft.add_node(node.attributes.get("id"), {"x": node.text_of("x"), "y": node.text_of("y")}, node.line)
+        builder.add_node(node.attributes.get("id"), {"x": node.text_of("x"), "y": node.text_of("y")}, node.line)
     for link in root.every("link"):
         installed = next((module.text_of("capacity") for module in link.every("preInstalledModule")), None)
-        draft.add_link(link.text_of("source"), link.text_of("target"), {"capacity_mbps": installed}, link.line)
+        builder.add_link(link.text_of("source"), link.text_of("target"), {"capacity_mbps": installed}, link.line)
     for demand in root.every("demand"):
-        draft.add_demand(demand.text_of("source"), demand.text_of("target"), demand.text_of("demandValue"), demand.line)
-    return draft
+        builder.add_demand(
+            demand.text_of("source"), demand.text_of("target"), demand.text_of("demandValue"), demand.line
+        )
+    return builder

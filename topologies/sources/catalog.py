@@ -13,7 +13,7 @@ from pathlib import Path
 
 from chainsteer.errors import InputError, MachineError, suggestion
 from chainsteer.files.text import decode
-from topologies.sketch import Sketch
+from topologies.raw import RawNetwork
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,24 +45,24 @@ def listing(name: str, file: Path) -> Listing:
     return Listing(name, graph["stats"]["nodes"], graph["stats"]["links"], sum(map(len, graph["demands"].values())))
 
 
-def read_catalog(name: str, coordinates: str | None = None) -> Sketch:
+def read_catalog(name: str, coordinates: str | None = None) -> RawNetwork:
     """Read a network by its name, in any case."""
     from topologies.readers import parse_network  # `list` is quicker without the readers
 
     files = catalog_files()
     known = next((known for known in files if known.casefold() == name.casefold()), None)
     if known is None:
-        hint = f" Did you mean {others}?" if (others := namesakes(name)) else suggestion(name, files)
+        hint = f" Did you mean {others}?" if (others := ending_in(name)) else suggestion(name, files)
         raise InputError(f"the catalog has no network named {name!r}.{hint} See `python -m topologies list`")
     if known.startswith("gabriel/"):  # points on a plane, which in a small graph could pass for degrees
         coordinates = coordinates or "pixels"
-    sketch = parse_network(decode(files[known].read_bytes(), known), coordinates)
+    raw = parse_network(decode(files[known].read_bytes(), known), coordinates)
     if known.startswith("topozoo/"):
-        sketch.notes.append(f"{known}: this copy leaves out any node without coordinates. The Zoo's own file has all")
-    return sketch
+        raw.notes.append(f"{known}: this copy leaves out any node without coordinates. The Zoo's own file has all")
+    return raw
 
 
-def namesakes(name: str) -> str:
+def ending_in(name: str) -> str:
     """The networks whose name ends in `name`, quoted for a message. Empty if there are none."""
     found = [known for known in catalog_files() if known.casefold().endswith(f"/{name.casefold()}")]
     return " or ".join(map(repr, found[:3]))

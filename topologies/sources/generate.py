@@ -8,7 +8,7 @@ from chainsteer.errors import InputError
 from chainsteer.limits import LINKS, NODES, REQUESTS, Limit
 from topologies.components import components
 from topologies.network import Hop
-from topologies.sketch import Sketch
+from topologies.raw import RawNetwork
 
 POP_TYPES = {"A": {"cpus": 8, "units_per_cpu": 3}, "B": {"cpus": 4, "units_per_cpu": 6}}
 VNF_TYPES = ("firewall", "ids", "nat", "proxy")
@@ -56,7 +56,7 @@ def random_requests(
     return requests
 
 
-def erdos_renyi(nodes: int, degree: float = 3, seed: int = 0) -> Sketch:
+def erdos_renyi(nodes: int, degree: float = 3, seed: int = 0) -> RawNetwork:
     """A connected random graph with `nodes * degree / 2` links, or all that there can be.
 
     A small one is drawn until it is connected. That would never end for a large one, which starts from a uniformly
@@ -74,39 +74,39 @@ def erdos_renyi(nodes: int, degree: float = 3, seed: int = 0) -> Sketch:
             break
     else:
         pairs = _add_pairs(random, nodes, count, _spanning_tree(random, nodes))
-    return _sketch((f"n{index}" for index in range(nodes)), ((f"n{a}", f"n{b}") for a, b in sorted(pairs)))
+    return _bare((f"n{index}" for index in range(nodes)), ((f"n{a}", f"n{b}") for a, b in sorted(pairs)))
 
 
-def ring(nodes: int) -> Sketch:
+def ring(nodes: int) -> RawNetwork:
     """Nodes `n0`, `n1`, ... in a circle."""
     _require(nodes, NODES)
     names = [f"n{index}" for index in range(nodes)]
-    return _sketch(names, ((names[i], names[(i + 1) % nodes]) for i in range(nodes if nodes > 2 else nodes - 1)))
+    return _bare(names, ((names[i], names[(i + 1) % nodes]) for i in range(nodes if nodes > 2 else nodes - 1)))
 
 
-def grid(rows: int, columns: int) -> Sketch:
+def grid(rows: int, columns: int) -> RawNetwork:
     """Nodes `r0c0`, `r0c1`, ..., each linked to those beside, above and below it."""
     _require(rows * columns, NODES)
     name = {(row, column): f"r{row}c{column}" for row in range(rows) for column in range(columns)}
     links = [(name[r, c], name[beside]) for r, c in name for beside in ((r, c + 1), (r + 1, c)) if beside in name]
-    return Sketch({name[r, c]: {"x": c, "y": -r} for r, c in name}, {ends: {} for ends in links})
+    return RawNetwork({name[r, c]: {"x": c, "y": -r} for r, c in name}, {ends: {} for ends in links})
 
 
-def fat_tree(k: int) -> Sketch:
+def fat_tree(k: int) -> RawNetwork:
     """The switches of a k-ary fat tree: `core0`, ..., and in each of k pods `agg0-0`, ... and `edge0-0`, ..."""
     if k % 2:
         raise InputError(f"a fat tree needs an even k, found {k}")
     _require(5 * k * k // 4, NODES)
     half = k // 2
-    sketch = Sketch({f"core{index}": {"x": 2 * index + 0.5, "y": k * half / 2} for index in range(half * half)})
+    raw = RawNetwork({f"core{index}": {"x": 2 * index + 0.5, "y": k * half / 2} for index in range(half * half)})
     for pod in range(k):
         for index in range(half):
-            sketch.nodes[f"agg{pod}-{index}"] = {"x": pod * half + index, "y": k * half / 4}
-            sketch.nodes[f"edge{pod}-{index}"] = {"x": pod * half + index, "y": 0}
+            raw.nodes[f"agg{pod}-{index}"] = {"x": pod * half + index, "y": k * half / 4}
+            raw.nodes[f"edge{pod}-{index}"] = {"x": pod * half + index, "y": 0}
             for other in range(half):
-                sketch.links[f"core{index * half + other}", f"agg{pod}-{index}"] = {}
-                sketch.links[f"agg{pod}-{index}", f"edge{pod}-{other}"] = {}
-    return sketch
+                raw.links[f"core{index * half + other}", f"agg{pod}-{index}"] = {}
+                raw.links[f"agg{pod}-{index}", f"edge{pod}-{other}"] = {}
+    return raw
 
 
 def _require(count: int, limit: Limit) -> None:
@@ -114,8 +114,8 @@ def _require(count: int, limit: Limit) -> None:
         raise InputError(f"{limit.refusal}, and this makes {count:,}")
 
 
-def _sketch(names: Iterable[str], links: Iterable[Hop]) -> Sketch:
-    return Sketch({name: {} for name in names}, {ends: {} for ends in links})
+def _bare(names: Iterable[str], links: Iterable[Hop]) -> RawNetwork:
+    return RawNetwork({name: {} for name in names}, {ends: {} for ends in links})
 
 
 def _below(random: Random, count: int) -> int:

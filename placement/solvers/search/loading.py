@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-from chainsteer.files.document import paused_gc
+from chainsteer.garbage import paused_gc
 from placement.model.scenario import Request, Scenario
 from placement.solvers.interface import Options
 from placement.solvers.search.distances import survey

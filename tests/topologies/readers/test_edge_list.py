@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.topologies.samples import refusal, sketch
+from tests.topologies.samples import raw, refusal
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ from tests.topologies.samples import refusal, sketch
     ],
 )
 def test_layouts(content):
-    assert sketch(content).links == {("x", "y"): {}, ("y", "New York"): {}}
+    assert raw(content).links == {("x", "y"): {}, ("y", "New York"): {}}
 
 
 @pytest.mark.parametrize(
@@ -44,31 +44,31 @@ def test_layouts(content):
     ],
 )
 def test_nodes_named_like_titles(content):
-    assert len(sketch(content).links) == 3
+    assert len(raw(content).links) == 3
 
 
 def test_values():
-    found = sketch("from;to;Cost;Latency (ms);Capacity;Bandwidth (Gbps)\nx;y;1.200;0,5;40;2,5\ny;z;;;10 Gbps;")
+    found = raw("from;to;Cost;Latency (ms);Capacity;Bandwidth (Gbps)\nx;y;1.200;0,5;40;2,5\ny;z;;;10 Gbps;")
     assert found.links == {("x", "y"): {"cost": 1200, "delay_ms": 0.5, "capacity": 40}, ("y", "z"): {}}
     assert found.speeds == {("x", "y"): 2500, ("y", "z"): 10_000}
 
 
 def test_a_decimal_comma_before_a_unit():
-    found = sketch("from;to;speed;delay\nx;y;2,5\u00a0Gbps;1,5 ms")
+    found = raw("from;to;speed;delay\nx;y;2,5\u00a0Gbps;1,5 ms")
     assert (found.links, found.speeds) == ({("x", "y"): {"delay_ms": 1.5}}, {("x", "y"): 2500})
 
 
 def test_attributes_as_networkx_writes_them():
-    assert sketch("x y {'cost': np.float64(5.0), 'capacity': None}").links == {("x", "y"): {"cost": 5}}
+    assert raw("x y {'cost': np.float64(5.0), 'capacity': None}").links == {("x", "y"): {"cost": 5}}
 
 
 def test_parallel_links_add_capacities():
-    found = sketch("from,to,capacity,cost,delay_ms\nx,y,4,10,1\ny,x,6,20,2\ny,z,1,,")
+    found = raw("from,to,capacity,cost,delay_ms\nx,y,4,10,1\ny,x,6,20,2\ny,z,1,,")
     assert found.links["x", "y"] == {"capacity": 10, "cost": 10, "delay_ms": 2}
 
 
 def test_a_list_of_both_directions_does_not_double_capacities():
-    found = sketch("from,to,capacity\nx,y,4\ny,x,4\ny,z,1\nz,y,1")
+    found = raw("from,to,capacity\nx,y,4\ny,x,4\ny,z,1\nz,y,1")
     assert found.links == {("x", "y"): {"capacity": 4}, ("y", "z"): {"capacity": 1}}
 
 
@@ -83,7 +83,7 @@ def test_a_list_of_both_directions_does_not_double_capacities():
     ],
 )
 def test_what_is_not_used_is_said(content, said):
-    assert sketch(content).notes[0].startswith(said)
+    assert raw(content).notes[0].startswith(said)
 
 
 @pytest.mark.parametrize(
@@ -106,4 +106,4 @@ def test_what_is_not_used_is_said(content, said):
     ],
 )
 def test_bad_files(content, said):
-    assert said in refusal(sketch, content)
+    assert said in refusal(raw, content)

@@ -5,7 +5,7 @@ import json
 import networkx as nx
 import pytest
 
-from tests.topologies.samples import LINKS, NAMES, NETWORKS, refusal, sketch
+from tests.topologies.samples import LINKS, NAMES, NETWORKS, raw, refusal
 from topologies import Link, Network, Node, load_network
 
 EXPECTED = Network(tuple(map(Node, NAMES)), tuple(map(Link, LINKS)))
@@ -60,7 +60,7 @@ def test_what_networkx_writes(tmp_path, write, kind):
     ],
 )
 def test_other_formats_are_not_taken_for_edge_lists(content, said):
-    assert said in refusal(sketch, content)
+    assert said in refusal(raw, content)
 
 
 @pytest.mark.parametrize(
@@ -76,4 +76,4 @@ def test_other_formats_are_not_taken_for_edge_lists(content, said):
 )
 def test_the_node_limit(start, node, end):
     content = start + "".join(map(node.format, range(10_001))) + end
-    assert refusal(sketch, content).endswith("too many nodes: the limit is 10,000")
+    assert refusal(raw, content).endswith("too many nodes: the limit is 10,000")

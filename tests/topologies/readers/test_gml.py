@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.topologies.samples import refusal, sketch
+from tests.topologies.samples import raw, refusal
 
 
 @pytest.mark.parametrize(
@@ -15,16 +15,16 @@ from tests.topologies.samples import refusal, sketch
     ],
 )
 def test_labels(written, name):
-    assert list(sketch(f"graph [\n node [\n id 0\n label {written}\n ]\n]").nodes) == [name]
+    assert list(raw(f"graph [\n node [\n id 0\n label {written}\n ]\n]").nodes) == [name]
 
 
 def test_a_drawing_gives_a_position_but_no_place_on_earth():
-    found = sketch('Creator "yEd"\n# a remark\ngraph\n[\n node [ id 0 graphics [ x 1.5 y 2 w 30 ] ] ]')
+    found = raw('Creator "yEd"\n# a remark\ngraph\n[\n node [ id 0 graphics [ x 1.5 y 2 w 30 ] ] ]')
     assert found.nodes == {"0": {"x": 1.5, "y": 2}}
 
 
 def test_a_senseless_value_is_left_out_with_one_warning():
-    found = sketch(
+    found = raw(
         "graph [\n node [ id 0 Latitude 95 Longitude 1 ]\n node [ id 1 Latitude NAN ] edge [ source 0 target 1 ]]"
     )
     assert found.nodes == {"0": {}, "1": {}}
@@ -32,7 +32,7 @@ def test_a_senseless_value_is_left_out_with_one_warning():
 
 
 def test_faults_are_reported_together():
-    assert refusal(sketch, "graph [\n node [ id 0 ]\n node [ id 0 ]\n edge [ source 0 target 9 ]\n]").splitlines() == [
+    assert refusal(raw, "graph [\n node [ id 0 ]\n node [ id 0 ]\n edge [ source 0 target 9 ]\n]").splitlines() == [
         "net:3: the node id '0' is repeated. Rename or remove one",
         "net:4: a link ends at '9', but no node has that id",
     ]
@@ -51,4 +51,4 @@ def test_faults_are_reported_together():
     ],
 )
 def test_bad_files(content, said):
-    assert said in refusal(sketch, content)
+    assert said in refusal(raw, content)

@@ -2,11 +2,11 @@
 
 import pytest
 
-from tests.topologies.samples import refusal, sketch
+from tests.topologies.samples import raw, refusal
 
 
 def test_defaults_apply_to_their_own_kind():
-    found = sketch(
+    found = raw(
         '<graphml><key id="c" for="edge" attr.name="Cost"><default>7</default></key><graph>'
         '<node id="a"/><node id="b"/><node id="c"/>'
         '<edge source="a" target="b"/><edge source="b" target="c"><data key="c">9</data></edge></graph></graphml>'
@@ -15,7 +15,7 @@ def test_defaults_apply_to_their_own_kind():
 
 
 def test_yed_labels_positions_and_groups():
-    found = sketch(
+    found = raw(
         '<graphml xmlns:y="y"><graph><node id="n0"><graph><node id="n0::n0"><data key="d6"><y:ShapeNode>'
         '<y:Geometry x="10" y="20"/><y:NodeLabel>core</y:NodeLabel></y:ShapeNode></data></node></graph></node>'
         "</graph></graphml>"
@@ -25,7 +25,7 @@ def test_yed_labels_positions_and_groups():
 
 def test_two_directions_are_one_link_as_wide_as_the_narrower():
     edges = [("a", "b", 5), ("a", "b", 5), ("b", "a", 8)]
-    found = sketch(
+    found = raw(
         '<graphml><graph edgedefault="directed"><node id="a"/><node id="b"/>'
         + "".join(f'<edge source="{a}" target="{b}"><data key="capacity">{c}</data></edge>' for a, b, c in edges)
         + "</graph></graphml>"
@@ -46,4 +46,4 @@ def test_two_directions_are_one_link_as_wide_as_the_narrower():
     ],
 )
 def test_bad_files(content, said):
-    assert said in refusal(sketch, content)
+    assert said in refusal(raw, content)

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from tests.topologies.samples import refusal, sketch
-from topologies.sketch import Demand
+from tests.topologies.samples import raw, refusal
+from topologies.raw import Demand
 
 
 @pytest.mark.parametrize(
@@ -21,25 +21,25 @@ from topologies.sketch import Demand
     ],
 )
 def test_ways_to_refer_to_a_node(nodes, link):
-    assert sketch(json.dumps({"nodes": nodes, "links": [link]})).links == {("a", "b"): {}}
+    assert raw(json.dumps({"nodes": nodes, "links": [link]})).links == {("a", "b"): {}}
 
 
 def test_a_wrong_number_is_not_taken_for_a_position():
     content = '{"nodes": [{"id": 1}, {"id": 2}],\n"links": [{"source": 0, "target": 1}]}'
-    assert refusal(sketch, content) == "net:2: a link ends at '0', but no node has that id"
+    assert refusal(raw, content) == "net:2: a link ends at '0', but no node has that id"
 
 
 def test_a_layout_is_not_a_place_on_earth():
-    assert sketch('{"nodes": [{"id": [0, 1], "pos": [0.5, 0.2]}], "edges": []}').nodes == {"0-1": {"x": 0.5, "y": 0.2}}
+    assert raw('{"nodes": [{"id": [0, 1], "pos": [0.5, 0.2]}], "edges": []}').nodes == {"0-1": {"x": 0.5, "y": 0.2}}
 
 
 def test_empty_links_do_not_hide_edges():
-    assert sketch('{"nodes": ["a", "b"], "links": [], "edges": [["a", "b"]]}').links == {("a", "b"): {}}
+    assert raw('{"nodes": ["a", "b"], "links": [], "edges": [["a", "b"]]}').links == {("a", "b"): {}}
 
 
 def test_demands():
     nodes = [{"id": 0, "name": "a"}, {"id": 1, "name": "b"}]
-    found = sketch(json.dumps({"graph": {"demands": {0: {1: 2.5}}}, "nodes": nodes, "edges": []}))
+    found = raw(json.dumps({"graph": {"demands": {0: {1: 2.5}}}, "nodes": nodes, "edges": []}))
     assert found.demands == [Demand("a", "b", 2.5)]
 
 
@@ -53,4 +53,4 @@ def test_demands():
     ],
 )
 def test_bad_files(content, said):
-    assert said in refusal(sketch, content)
+    assert said in refusal(raw, content)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.topologies.samples import refusal, sketch
-from topologies.sketch import Demand
+from tests.topologies.samples import raw, refusal
+from topologies.raw import Demand
 
 NATIVE = """\
 ?SNDlib native format; type: network; version: 1.0
@@ -48,7 +48,7 @@ XML = """\
 
 @pytest.mark.parametrize("content", [NATIVE, XML], ids=["native", "xml"])
 def test_places_speeds_and_demands(content):
-    found = sketch(content)
+    found = raw(content)
     assert found.nodes["west"] == {"longitude": 4.5, "latitude": 50.25}
     assert found.links == {("west", "mid"): {}, ("mid", "east"): {}}
     assert found.speeds == {("mid", "east"): 100}
@@ -61,14 +61,14 @@ def test_places_speeds_and_demands(content):
     ids=["too large", "told", "declared"],
 )
 def test_pixels(content, coordinates):
-    assert sketch(content, coordinates).nodes["west"] == {"x": 4.5, "y": 50.25}
+    assert raw(content, coordinates).nodes["west"] == {"x": 4.5, "y": 50.25}
 
 
 def test_many_whole_coordinates_are_pixels_unless_told():
     content = "NODES (\n" + "".join(f"n{n} ( {n}.00 {2 * n}.00 )\n" for n in range(9)) + ")"
-    assert sketch(content).nodes["n1"] == {"x": 1, "y": 2}
-    assert "or set `coordinates: degrees`" in sketch(content).notes[0]
-    assert sketch(content, "degrees").nodes["n1"] == {"longitude": 1, "latitude": 2}
+    assert raw(content).nodes["n1"] == {"x": 1, "y": 2}
+    assert "or set `coordinates: degrees`" in raw(content).notes[0]
+    assert raw(content, "degrees").nodes["n1"] == {"longitude": 1, "latitude": 2}
 
 
 @pytest.mark.parametrize(
@@ -81,8 +81,8 @@ def test_many_whole_coordinates_are_pixels_unless_told():
     ],
 )
 def test_bad_files(old, new, said):
-    assert said in refusal(sketch, NATIVE.replace(old, new))
+    assert said in refusal(raw, NATIVE.replace(old, new))
 
 
 def test_a_misspelt_section_is_said():
-    assert "the section LINK is not read. Did you mean 'LINKS'?" in sketch(NATIVE.replace("LINKS", "LINK")).notes[0]
+    assert "the section LINK is not read. Did you mean 'LINKS'?" in raw(NATIVE.replace("LINKS", "LINK")).notes[0]

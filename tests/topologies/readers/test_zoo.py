@@ -4,7 +4,7 @@ from xml.sax.saxutils import escape
 
 import pytest
 
-from tests.topologies.samples import sketch
+from tests.topologies.samples import raw
 
 NODES = [
     (0, {"label": "Springfield", "Latitude": 39.8, "Longitude": -89.6, "type": '"T" Node'}),
@@ -57,30 +57,30 @@ def write(request):
 
 def test_every_node_is_kept_under_a_name_of_its_own(write):
     names = ["Springfield#0", "Springfield#1", "node#2", "node#3", "AT&T [west], #2?", "FI", "Fi", "None"]
-    assert list(sketch(write(NODES, EDGES)).nodes) == names
+    assert list(raw(write(NODES, EDGES)).nodes) == names
 
 
 def test_names_do_not_depend_on_order(write):
-    assert sketch(write(NODES[::-1], EDGES)).nodes == sketch(write(NODES, EDGES)).nodes
+    assert raw(write(NODES[::-1], EDGES)).nodes == raw(write(NODES, EDGES)).nodes
 
 
 def test_a_made_up_name_never_takes_a_real_one(write):
     nodes = [(0, {"label": "a"}), (1, {"label": "a"}), (2, {"label": "a#0"})]
-    assert list(sketch(write(nodes, [])).nodes) == ["a#0'", "a#1", "a#0"]
+    assert list(raw(write(nodes, [])).nodes) == ["a#0'", "a#1", "a#0"]
 
 
 def test_parallel_links_add_their_speeds_and_set_no_capacity(write):
-    found = sketch(write(NODES, EDGES))
+    found = raw(write(NODES, EDGES))
     assert found.speeds == {("Springfield#0", "Springfield#1"): 12_500}
     assert list(found.links.values()) == [{}] * 5
 
 
 def test_half_a_position_is_none(write):
-    assert sketch(write(NODES, EDGES)).nodes["AT&T [west], #2?"] == {}
+    assert raw(write(NODES, EDGES)).nodes["AT&T [west], #2?"] == {}
 
 
 def test_one_line_says_what_changed(write):
-    assert sketch(write(NODES, EDGES)).notes == [
+    assert raw(write(NODES, EDGES)).notes == [
         "net: gave 4 nodes with a repeated or missing label a name such as 'Springfield#0'; merged 2 parallel links; "
         "dropped 1 self-loop; kept all 3 unconnected parts"
     ]
@@ -106,4 +106,4 @@ def test_one_line_says_what_changed(write):
     ],
 )
 def test_speeds(write, values, mbps):
-    assert sketch(write([(0, {}), (1, {})], [(0, 1, values)])).speeds.get(("0", "1")) == pytest.approx(mbps)
+    assert raw(write([(0, {}), (1, {})], [(0, 1, values)])).speeds.get(("0", "1")) == pytest.approx(mbps)

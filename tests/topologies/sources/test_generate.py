@@ -9,12 +9,12 @@ from topologies import example_path
 from topologies.sources.generate import VNF_TYPES, erdos_renyi, fat_tree, grid, paper_scenario, ring
 
 
-def graph(sketch):
-    found = nx.Graph(list(sketch.links))
-    found.add_nodes_from(sketch.nodes)
+def graph(raw):
+    found = nx.Graph(list(raw.links))
+    found.add_nodes_from(raw.nodes)
     assert (len(found), found.number_of_edges(), nx.number_of_selfloops(found)) == (
-        len(sketch.nodes),
-        len(sketch.links),
+        len(raw.nodes),
+        len(raw.links),
         0,
     )
     return found

@@ -15,7 +15,7 @@ class Demand:
 
 
 @dataclass
-class Sketch:
+class RawNetwork:
     """Nodes and links, each with those values of `Node` and `Link` that the source knows.
 
     `speeds` are in Mbit/s. `notes` says what was done to make the source a simple graph with distinct names.

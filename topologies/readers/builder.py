@@ -12,6 +12,7 @@ from chainsteer.names import Names
 from chainsteer.wording import counted
 from topologies.components import components
 from topologies.network import Hop
+from topologies.raw import Demand, RawNetwork
 from topologies.readers.attributes import (
     LINK_ATTRIBUTES,
     NODE_ATTRIBUTES,
@@ -21,7 +22,6 @@ from topologies.readers.attributes import (
     zoo_speed,
 )
 from topologies.readers.simplify import Values, distinct_names, merge_links, place_nodes
-from topologies.sketch import Demand, Sketch
 
 _HALF_CHARACTER = re.compile("[\ud800-\udfff]")
 """JSON can spell these, but no output can hold them."""
@@ -36,7 +36,7 @@ class _Listed:
     where: Any
 
 
-class Draft:
+class NetworkBuilder:
     """What has been read of `file`. A `where` is a line, or whatever `line_of` turns into one.
 
     A value that makes no sense is left out with a warning, since graph files carry other programs' attributes.
@@ -114,7 +114,7 @@ class Draft:
         else:
             self._list(self._demands, "demand", (source, target), values, where)
 
-    def finish(self, coordinates: str | None = None) -> Sketch:
+    def finish(self, coordinates: str | None = None) -> RawNetwork:
         """Make the simple graph, or raise the problems. `coordinates` overrules what the file says of x and y."""
         ids = Names(self._nodes)
         for kind, listed in (("link", self._links), ("demand", self._demands)):
@@ -126,27 +126,27 @@ class Draft:
             raise InputError(*self._problems or [Problem("there are no nodes in this file", self.file)])
 
         name, renamed = distinct_names(self._labels)
-        sketch = Sketch({name[node]: values for node, values in self._nodes.items()}, notes=self.notes)
+        raw = RawNetwork({name[node]: values for node, values in self._nodes.items()}, notes=self.notes)
         links, demands = (
             [(name[ids.find(item.ends[0]) or ""], name[ids.find(item.ends[1]) or ""], item.values) for item in listed]
             for listed in (self._links, self._demands)
         )
-        sketch.demands = [Demand(ingress, egress, values["volume"]) for ingress, egress, values in demands]
-        joined = merge_links(sketch, links, directed=self.directed)
+        raw.demands = [Demand(ingress, egress, values["volume"]) for ingress, egress, values in demands]
+        joined = merge_links(raw, links, directed=self.directed)
         changes = {
             f"gave {counted(len(renamed), 'node')} with a repeated or missing label a name such as "
             f"{next(iter(renamed), '')!r}": renamed,
-            f"merged {counted(sketch.parallel_links, 'parallel link')}": sketch.parallel_links,
+            f"merged {counted(raw.parallel_links, 'parallel link')}": raw.parallel_links,
             f"joined the two directions of {counted(joined, 'link')}": joined,
-            f"dropped {counted(sketch.self_loops, 'self-loop')}": sketch.self_loops,
+            f"dropped {counted(raw.self_loops, 'self-loop')}": raw.self_loops,
         }
         said = [change for change, made in changes.items() if made]
-        said += place_nodes(sketch, coordinates or self.coordinates)
-        if (parts := len(components(sketch.nodes, sketch.links))) > 1:
+        said += place_nodes(raw, coordinates or self.coordinates)
+        if (parts := len(components(raw.nodes, raw.links))) > 1:
             said.append(f"kept all {parts} unconnected parts")
         if said:
-            sketch.notes.append(f"{self.file}: {'; '.join(said)}")
-        return sketch
+            raw.notes.append(f"{self.file}: {'; '.join(said)}")
+        return raw
 
     def _values(self, given: Mapping[str, object], known: Mapping[str, tuple[str, Reader]], where: Any) -> Values:
         values = {}
