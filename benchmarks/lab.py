@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from emulation.admission import MOST_NODES, MOST_PORTS, switch_ports
+from emulation.run.admission import MOST_NODES, MOST_PORTS, switch_ports
 from placement import save_plan, scenario_from_dict, solve
 from topologies.sources.generate import paper_scenario
 

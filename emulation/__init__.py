@@ -11,6 +11,6 @@ fits each request, and `judging` holds what was seen on the wire against the pla
 
 from chainsteer.errors import MachineError
 from emulation.judging.verdict import Verdict
-from emulation.running import emulate
+from emulation.run.running import emulate
 
 __all__ = ["MachineError", "Verdict", "emulate"]

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from chainsteer.console import example_text, new_app, note
-from emulation.outputs import Outputs
-from emulation.running import Settings, require_runnable, running_lab
-from emulation.summary import show_plan, show_verdict
+from emulation.output.files import Outputs
+from emulation.output.summary import show_plan, show_verdict
+from emulation.run.running import require_runnable, run_lab
+from emulation.run.settings import Settings
 from placement.formats import load_scenario_or_plan
 from placement.model.plan import Plan
 from placement.model.scenario import Scenario
@@ -55,7 +56,7 @@ def run(
     plan = given if isinstance(given, Plan) else _place(given, solver, seed, settings)
     show_plan(plan)
     note("Starting the lab ...")
-    with running_lab(plan, settings) as outcome:
+    with run_lab(plan, settings) as outcome:
         show_verdict(outcome.verdict)
         outputs.write(plan, outcome)
     raise typer.Exit(0 if outcome.verdict.passed else 1)

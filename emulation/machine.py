@@ -6,7 +6,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from chainsteer.errors import MachineError
+from emulation.lab.programs import LabError, ip, lab_unavailable, search_path
 
 _PACKAGE_OF = {
     "ovs-vswitchd": "openvswitch-switch",
@@ -40,24 +40,12 @@ def require_lab() -> None:
     if not Path("/proc/sys/net/ipv6").exists():
         raise lab_unavailable("its probes need IPv6, which this kernel was built or booted without")
 
-    from emulation.lab.isolation import run_isolated
+    from emulation.lab.isolation import run_isolated  # loads the C library, so only on Linux
 
     run_isolated(_try_interfaces)
 
 
-def lab_unavailable(reason: str) -> MachineError:
-    """The error for a machine that cannot run the lab."""
-    return MachineError(f"the lab cannot run here: {reason}.\nPlacement still works: python -m placement solve")
-
-
-def search_path() -> str:
-    """`PATH` with the folders of Open vSwitch's daemons, which an ordinary user's lacks."""
-    return os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/local/sbin", "/usr/sbin", "/sbin"])
-
-
 def _try_interfaces() -> None:
-    from emulation.lab.programs import LabError, ip
-
     for kind in ("veth", "bridge"):
         try:
             ip([f"link add type {kind}"])

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from emulation.lab.capture import Sighting
-from emulation.lab.layout import Layout, Port
+from emulation.lab.layout import LabLayout, LabPort
 from placement.model.plan import Plan, Segment
 from placement.model.scenario import Request
 
@@ -13,7 +13,7 @@ from placement.model.scenario import Request
 class Step(NamedTuple):
     """A packet `leaving` a switch by a port, or else arriving by it."""
 
-    port: Port
+    port: LabPort
     leaving: bool
 
     @property
@@ -33,7 +33,7 @@ def seen_steps(sightings: Iterable[Sighting]) -> list[Step]:
 
 
 def planned_steps(
-    plan: Plan, layout: Layout, request: Request, *, reply: bool, seen: Sequence[Step] = ()
+    plan: Plan, layout: LabLayout, request: Request, *, reply: bool, seen: Sequence[Step] = ()
 ) -> list[Step]:
     """The journey that the plan demands. It ends inside the instance that is to block the request, if any.
 
@@ -88,7 +88,7 @@ def path_of(steps: Sequence[Step]) -> tuple[str, ...]:
     return (*(step.port.node for step in steps[:1]), *(step.port.peer for step in steps if step.port.kind == "link"))
 
 
-def describe(step: Step, layout: Layout) -> str:
+def describe(step: Step, layout: LabLayout) -> str:
     """What the packet did, in the user's names, in words that can follow "it"."""
     port = step.port
     if port.kind == "link":

@@ -8,8 +8,8 @@ from itertools import zip_longest
 from emulation.judging.journey import Step, as_if_sent_once, describe, instances_of, path_of, planned_steps, seen_steps
 from emulation.judging.verdict import ChainVerdict, Passage
 from emulation.lab.capture import Sighting
-from emulation.lab.layout import Layout
-from emulation.probing.packets import lasting_part, mac_bytes
+from emulation.lab.layout import LabLayout
+from emulation.packets.frames import lasting_part, mac_bytes
 from emulation.probing.probes import BULK, TIMING, UNMATCHED, Probe
 from placement.model.plan import Plan
 from placement.model.scenario import Request
@@ -32,7 +32,7 @@ class Evidence:
         return self.seen.get(probe.number, ())
 
 
-def judge(plan: Plan, layout: Layout, evidence: Evidence) -> ChainVerdict:
+def judge(plan: Plan, layout: LabLayout, evidence: Evidence) -> ChainVerdict:
     """Hold everything seen of a request against the plan."""
     request = evidence.request
     faults = {probe: fault for probe in evidence.probes if (fault := _fault(plan, layout, probe, evidence))}
@@ -54,7 +54,7 @@ def judge(plan: Plan, layout: Layout, evidence: Evidence) -> ChainVerdict:
     )
 
 
-def journey_is_over(plan: Plan, layout: Layout, probe: Probe, sightings: Sequence[Sighting]) -> bool:
+def journey_is_over(plan: Plan, layout: LabLayout, probe: Probe, sightings: Sequence[Sighting]) -> bool:
     """Whether a probe has been delivered, rightly or not, or has got as far as it should."""
     seen = seen_steps(sightings)
     if any(step.delivers for step in seen):
@@ -63,13 +63,13 @@ def journey_is_over(plan: Plan, layout: Layout, probe: Probe, sightings: Sequenc
     return ends_early and seen == _planned(plan, layout, probe, seen)
 
 
-def _planned(plan: Plan, layout: Layout, probe: Probe, seen: Sequence[Step]) -> list[Step]:
+def _planned(plan: Plan, layout: LabLayout, probe: Probe, seen: Sequence[Step]) -> list[Step]:
     if probe.check == UNMATCHED:
         return [Step(probe.ends(layout)[0].port, leaving=False)]
     return planned_steps(plan, layout, probe.request, reply=probe.reply, seen=seen)
 
 
-def _journeys(plan: Plan, layout: Layout, probe: Probe, evidence: Evidence) -> tuple[list[Step], list[Step]]:
+def _journeys(plan: Plan, layout: LabLayout, probe: Probe, evidence: Evidence) -> tuple[list[Step], list[Step]]:
     """The planned journey of a probe, and the one seen."""
     seen = seen_steps(evidence.of(probe))
     if probe.check == BULK:
@@ -77,7 +77,7 @@ def _journeys(plan: Plan, layout: Layout, probe: Probe, evidence: Evidence) -> t
     return _planned(plan, layout, probe, seen), seen
 
 
-def _fault(plan: Plan, layout: Layout, probe: Probe, evidence: Evidence) -> str | None:
+def _fault(plan: Plan, layout: LabLayout, probe: Probe, evidence: Evidence) -> str | None:
     sightings = evidence.of(probe)
     planned, seen = _journeys(plan, layout, probe, evidence)
     sender, receiver = probe.ends(layout)
@@ -103,7 +103,7 @@ def _fault(plan: Plan, layout: Layout, probe: Probe, evidence: Evidence) -> str 
     return None
 
 
-def _departure(layout: Layout, planned: Sequence[Step], seen: Sequence[Step]) -> str:
+def _departure(layout: LabLayout, planned: Sequence[Step], seen: Sequence[Step]) -> str:
     """Say where two different journeys part."""
     at = next(n for n, (one, other) in enumerate(zip_longest(planned, seen)) if one != other)
     if at == 0:
@@ -148,7 +148,7 @@ def _summarised(faults: Mapping[Probe, str]) -> list[str]:
     return lines[:_MOST_FAILURES]
 
 
-def _passage(plan: Plan, layout: Layout, evidence: Evidence, faults: Mapping[Probe, str], *, reply: bool) -> Passage:
+def _passage(plan: Plan, layout: LabLayout, evidence: Evidence, faults: Mapping[Probe, str], *, reply: bool) -> Passage:
     """One direction, as shown by its first probe that failed or else by its first of all."""
     probes = [probe for probe in evidence.probes if probe.reply == reply and probe.check != UNMATCHED]
     shown = min(probes, key=lambda probe: probe not in faults, default=None)

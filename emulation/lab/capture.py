@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from emulation.lab import syscalls
-from emulation.lab.layout import Layout, Port
+from emulation.lab.layout import LabLayout, LabPort
 
 SLOTS = 16384
 
@@ -31,7 +31,7 @@ _FILLED, _HAD_VLAN = 0x1, 0x10
 class Sighting:
     """A frame on a switch port: `leaving` the switch, or else arriving at it."""
 
-    port: Port
+    port: LabPort
     leaving: bool
     frame: bytes
     time_ns: int
@@ -43,7 +43,7 @@ class Capture:
     A ring, unlike a socket buffer, can be large without root or a change to the host's limits.
     """
 
-    def __init__(self, layout: Layout, mark: bytes | None = None, slots: int = SLOTS) -> None:
+    def __init__(self, layout: LabLayout, mark: bytes | None = None, slots: int = SLOTS) -> None:
         self._ports = {socket.if_nametoindex(port.interface): port for port in layout.ports}
         self._slots = slots
         self._next = 0

@@ -6,7 +6,6 @@ The keeper dies with the caller and init with the keeper. When init ends, the ke
 namespace and frees their interfaces and mounts. So there is no clean-up code, and `kill -9` cannot skip any.
 """
 
-import functools
 import os
 import pickle
 import resource
@@ -19,13 +18,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
-from typing import Any, NoReturn, ParamSpec, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from emulation.lab import syscalls
-from emulation.lab.programs import FOLDER, LabError, ip, set_sysctls
-from emulation.machine import lab_unavailable, search_path
+from emulation.lab.programs import FOLDER, LabError, ip, lab_unavailable, search_path, set_sysctls
 
-P = ParamSpec("P")
 T = TypeVar("T")
 
 _OPEN_FILES = 16384
@@ -54,16 +51,6 @@ def run_isolated(function: Callable[[], T]) -> T:
     """Call a function as the one step of `isolated_steps`."""
     with isolated_steps(lambda: [function()]) as items:
         return next(items)
-
-
-def isolated(function: Callable[P, T]) -> Callable[P, T]:
-    """Make every call of a function, or of a test, go through `run_isolated`."""
-
-    @functools.wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        return run_isolated(lambda: function(*args, **kwargs))
-
-    return call
 
 
 def _items(line: Connection) -> Iterator[Any]:

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Literal
 
 from emulation.lab.sharing import host_groups, rivals
-from emulation.probing.flows import Address, Flow, fitting_flows, overlap
+from emulation.packets.flows import Address, Flow, fitting_flows, overlap
 from placement.model.plan import Instance, Plan
 from placement.model.scenario import Match, Request, Vnf
 from topologies.network import Hop, Network
@@ -18,7 +18,7 @@ Side = Literal["ingress", "egress"]
 
 
 @dataclass(frozen=True, slots=True)
-class Port:
+class LabPort:
     """A switch port. `peer` is the neighbouring node, the instance's id or the host's name, according to `kind`."""
 
     node: str
@@ -29,7 +29,7 @@ class Port:
 
 
 @dataclass(frozen=True, slots=True)
-class Switch:
+class LabSwitch:
     """The bridge of a node."""
 
     name: str
@@ -37,13 +37,13 @@ class Switch:
 
 
 @dataclass(frozen=True, slots=True)
-class Box:
+class Middlebox:
     """The namespace of an instance. Requests enter by the first of `ports` and leave by the last."""
 
     name: str
     instance: Instance
     vnf: Vnf
-    ports: tuple[Port, ...]
+    ports: tuple[LabPort, ...]
 
     @property
     def interfaces(self) -> tuple[str, ...]:
@@ -58,7 +58,7 @@ class Host:
     name: str
     side: Side
     requests: tuple[Request, ...]
-    port: Port
+    port: LabPort
     mac: str
 
     @property
@@ -73,13 +73,13 @@ class Host:
 
 
 @dataclass(frozen=True)
-class Layout:
+class LabLayout:
     """Switches by node, links' ports by hop, boxes by instance id, and each request's ingress and egress hosts."""
 
     network: Network
-    switches: Mapping[str, Switch]
-    links: Mapping[Hop, Port]
-    boxes: Mapping[str, Box]
+    switches: Mapping[str, LabSwitch]
+    links: Mapping[Hop, LabPort]
+    boxes: Mapping[str, Middlebox]
     endpoints: Mapping[str, tuple[Host, Host]]
 
     @cached_property
@@ -95,7 +95,7 @@ class Layout:
         return switches | boxes | {name: host.label for name, host in self.hosts.items()}
 
     @cached_property
-    def ports(self) -> tuple[Port, ...]:
+    def ports(self) -> tuple[LabPort, ...]:
         """Every switch port."""
         arms = (port for box in self.boxes.values() for port in box.ports)
         return (*self.links.values(), *arms, *(host.port for host in self.hosts.values()))
@@ -142,18 +142,18 @@ class Layout:
         }
 
 
-def lay_out(plan: Plan, *later: Plan) -> Layout:
+def lay_out(plan: Plan, *later: Plan) -> LabLayout:
     """Describe the lab for a plan, with room for the instances and requests of `later` plans on the same network."""
     network = plan.scenario.network
-    switches = {node.name: Switch(f"s{n}", f"{n:016x}") for n, node in enumerate(network.nodes, 1)}
+    switches = {node.name: LabSwitch(f"s{n}", f"{n:016x}") for n, node in enumerate(network.nodes, 1)}
     used = dict.fromkeys(switches, 0)
 
-    def new_port(node: str, kind: Literal["link", "instance", "host"], peer: str) -> Port:
+    def new_port(node: str, kind: Literal["link", "instance", "host"], peer: str) -> LabPort:
         used[node] += 1
-        return Port(node, used[node], f"{switches[node].name}-eth{used[node]}", kind, peer)
+        return LabPort(node, used[node], f"{switches[node].name}-eth{used[node]}", kind, peer)
 
     links = {(here, there): new_port(here, "link", there) for here, there in network.link}
-    boxes: dict[str, Box] = {}
+    boxes: dict[str, Middlebox] = {}
     requests: dict[str, Request] = {}
     for each in (plan, *later):
         for request in each.scenario.requests:
@@ -162,7 +162,7 @@ def lay_out(plan: Plan, *later: Plan) -> Layout:
             if instance.id not in boxes:
                 vnf = each.scenario.vnf(instance.vnf)
                 ports = tuple(new_port(instance.node, "instance", instance.id) for _ in range(2 - vnf.one_armed))
-                boxes[instance.id] = Box(f"v{len(boxes) + 1}", instance, vnf, ports)
+                boxes[instance.id] = Middlebox(f"v{len(boxes) + 1}", instance, vnf, ports)
 
     def new_host(n: int, side: Side, node: str, group: tuple[Request, ...]) -> Host:
         return Host(f"h{n}", side, group, new_port(node, "host", f"h{n}"), (0x020000000000 + n).to_bytes(6).hex(":"))
@@ -172,4 +172,4 @@ def lay_out(plan: Plan, *later: Plan) -> Layout:
         ingress = new_host(2 * n + 1, "ingress", group[0].ingress, group)
         egress = new_host(2 * n + 2, "egress", group[0].egress, group)
         hosts |= {request.name: (ingress, egress) for request in group}
-    return Layout(network, switches, links, boxes, {name: hosts[name] for name in requests})
+    return LabLayout(network, switches, links, boxes, {name: hosts[name] for name in requests})

@@ -13,7 +13,7 @@ with warnings.catch_warnings():
 __all__ = ["CLI", "new_mininet"]
 
 
-class Host(node.Host):
+class _MininetHost(node.Host):
     @classmethod
     def setup(cls) -> None:
         """The lab has looked for the programs that it needs."""
@@ -43,4 +43,4 @@ class _Cable(Link):
 def new_mininet() -> Mininet:
     """An empty network."""
     Mininet.inited = True  # skips fixLimits, which writes the host's sysctls
-    return Mininet(host=Host, switch=OVSSwitch, link=_Cable, intf=_Interface, controller=None, build=False)
+    return Mininet(host=_MininetHost, switch=OVSSwitch, link=_Cable, intf=_Interface, controller=None, build=False)

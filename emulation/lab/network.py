@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from emulation.lab import syscalls
-from emulation.lab.layout import Box, Host, Layout, Port, Switch
+from emulation.lab.layout import Host, LabLayout, LabPort, LabSwitch, Middlebox
 from emulation.lab.mininet_parts import new_mininet
 from emulation.lab.ovs import Bridge, Ovs
 from emulation.lab.programs import LabError, ip, run, set_sysctls, wait_until
@@ -32,7 +32,7 @@ _SILENT_BOX = {"ipv6/conf/default/disable_ipv6": 1}
 class Lab:
     """The running switches, hosts and VNFs. VNF commands run in `folder`. The controller is started separately."""
 
-    def __init__(self, layout: Layout, folder: Path | None = None) -> None:
+    def __init__(self, layout: LabLayout, folder: Path | None = None) -> None:
         self.layout = layout
         self.ovs = Ovs()
         self.net = new_mininet()
@@ -50,7 +50,7 @@ class Lab:
             for node, switch in layout.switches.items()
         )
 
-    def inside(self, place: Host | Box) -> AbstractContextManager[None]:
+    def inside(self, place: Host | Middlebox) -> AbstractContextManager[None]:
         """Enter a host's or an instance's namespace. Sockets and processes made meanwhile stay there."""
         return syscalls.network_of(self.net[place.name].pid)
 
@@ -74,8 +74,8 @@ class Lab:
     def _add_nodes(self) -> None:
         datapath = "user" if self.ovs.datapath == "userspace" else "kernel"
 
-        def add(place: Switch | Host | Box) -> None:
-            if isinstance(place, Switch):
+        def add(place: LabSwitch | Host | Middlebox) -> None:
+            if isinstance(place, LabSwitch):
                 self.net.addSwitch(place.name, dpid=place.dpid, datapath=datapath, protocols="OpenFlow13")
                 return
             self.net.addHost(place.name, ip=None)
@@ -96,7 +96,7 @@ class Lab:
             commands.append(f"link add {port.interface} type veth peer name {far_end}")
         ip([*commands, *(f"link set {port.interface} up" for port in self.layout.ports)])
 
-    def _cables(self) -> Iterator[tuple[Port, str, int, str]]:
+    def _cables(self) -> Iterator[tuple[LabPort, str, int, str]]:
         """Each cable's switch port, and the Mininet node, port number and interface at its other end."""
         for link in self.layout.network.links:
             far = self.layout.links[link.ends[1], link.ends[0]]
@@ -107,7 +107,7 @@ class Lab:
         for host in self.layout.hosts.values():
             yield host.port, host.name, 0, host.interface
 
-    def _configure_box(self, box: Box) -> None:
+    def _configure_box(self, box: Middlebox) -> None:
         with self.inside(box):
             ip(f"link set {interface} up" for interface in ("lo", *box.interfaces))
 
@@ -143,5 +143,5 @@ def _side_by_side(work: Callable[[T], None], items: Iterable[T]) -> None:
         list(pool.map(work, items))
 
 
-def _is_up(port: Port) -> bool:
+def _is_up(port: LabPort) -> bool:
     return Path("/sys/class/net", port.interface, "operstate").read_text() == "up\n"

@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from emulation.lab import syscalls
-from emulation.lab.programs import FOLDER, LabError, ip, log_tail, run, start, stopped, wait_until
-from emulation.machine import lab_unavailable
-from emulation.probing.packets import EXPERIMENTAL_ETHERTYPE
+from emulation.lab.programs import FOLDER, LabError, ip, lab_unavailable, log_tail, run, start, stopped, wait_until
+from emulation.packets.frames import EXPERIMENTAL_ETHERTYPE
 
 OPENFLOW_ADDRESS = "127.0.0.1:6653"
 

@@ -1,12 +1,13 @@
 """Running programs inside the lab, and keeping their logs."""
 
+import os
 import re
 import subprocess
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
-from chainsteer.errors import ChainsteerError
+from chainsteer.errors import ChainsteerError, MachineError
 
 FOLDER = Path("/run/chainsteer")
 """The lab's own files. It exists only inside the lab, in memory."""
@@ -16,6 +17,16 @@ _TAIL_LINES = 20
 
 class LabError(ChainsteerError):
     """A part of the lab failed, so no packet could be judged."""
+
+
+def lab_unavailable(reason: str) -> MachineError:
+    """The error for a machine that cannot run the lab."""
+    return MachineError(f"the lab cannot run here: {reason}.\nPlacement still works: python -m placement solve")
+
+
+def search_path() -> str:
+    """`PATH` with the folders of Open vSwitch's daemons, which an ordinary user's lacks."""
+    return os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/local/sbin", "/usr/sbin", "/sbin"])
 
 
 def run(*command: str, stdin: str = "") -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from emulation.probing.flows import Flow, fitting_flows, overlap
+from emulation.packets.flows import Flow, fitting_flows, overlap
 from placement.model.scenario import Match, Request
 
 _MOST_SHARING = 16

@@ -11,10 +11,10 @@ from contextlib import AbstractContextManager, ExitStack, suppress
 from ipaddress import IPv4Address
 from pathlib import Path
 
-from emulation.lab.layout import Box, Layout
+from emulation.lab.layout import LabLayout, Middlebox
 from emulation.lab.programs import LabError, ending, ip, log_tail, set_sysctls, start, wait_until
-from emulation.probing.flows import UDP, Flow
-from emulation.probing.packets import ETHERTYPES, ethernet_frame, ip_packet
+from emulation.packets.flows import UDP, Flow
+from emulation.packets.frames import ETHERTYPES, ethernet_frame, ip_packet
 
 _START_SECONDS = 10
 _SETTLE_SECONDS = 1
@@ -25,10 +25,10 @@ class Vnfs:
     """Starts every instance, and returns when they are ready."""
 
     def __init__(
-        self, layout: Layout, inside: Callable[[Box], AbstractContextManager[None]], folder: Path | None
+        self, layout: LabLayout, inside: Callable[[Middlebox], AbstractContextManager[None]], folder: Path | None
     ) -> None:
-        self._commands: dict[Box, subprocess.Popen[bytes]] = {}
-        self._namespaces: dict[Box, Path] = {}
+        self._commands: dict[Middlebox, subprocess.Popen[bytes]] = {}
+        self._namespaces: dict[Middlebox, Path] = {}
         for box in layout.boxes.values():
             with inside(box):
                 if box.vnf.command is None:
@@ -71,7 +71,7 @@ class Vnfs:
 class _Door(socket.socket):
     """A socket on the switch's side of an instance, to try it before any rule leads there."""
 
-    def __init__(self, box: Box) -> None:
+    def __init__(self, box: Middlebox) -> None:
         super().__init__(socket.AF_PACKET, socket.SOCK_RAW)
         self.bind((box.ports[-1].interface, ETHERTYPES[4]))
         self._entrance = box.ports[0].interface
@@ -85,7 +85,7 @@ class _Door(socket.socket):
         return bool(answer.poll(20))
 
 
-def _start_dummy(box: Box) -> None:
+def _start_dummy(box: Middlebox) -> None:
     """A Linux bridge that learns nothing sends each frame out of its other port, or back if it has only one."""
     set_sysctls({"bridge/bridge-nf-call-iptables": 0, "bridge/bridge-nf-call-ip6tables": 0})
     hairpin = "on" if box.vnf.one_armed else "off"
@@ -96,7 +96,7 @@ def _start_dummy(box: Box) -> None:
     ip([*commands, "link set wire up"])
 
 
-def _start_command(box: Box, command: str, folder: Path | None) -> subprocess.Popen[bytes]:
+def _start_command(box: Middlebox, command: str, folder: Path | None) -> subprocess.Popen[bytes]:
     names = {"VNF_IN": box.interfaces[0], "VNF_OUT": box.interfaces[-1], "VNF_NAME": box.name}
     try:
         return start(_log(box), ["sh", "-e", "-c", command], env=os.environ | names, cwd=folder)
@@ -112,5 +112,5 @@ def _processes_by_namespace() -> Counter[Path]:
     return found
 
 
-def _log(box: Box) -> str:
+def _log(box: Middlebox) -> str:
     return f"vnf-{box.name}"

@@ -1,1 +1,1 @@
-"""Test traffic: which packets fit a request, how they are built, and how they are sent."""
+"""Test traffic: the probes of each request, sending them from the hosts, and TCP transfers."""

@@ -8,9 +8,9 @@ import random
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from emulation.lab.layout import Host, Layout
-from emulation.probing.flows import ICMP, Flow, edge_flows, missing_flows
-from emulation.probing.packets import MTU, icmp_role, ip_packet
+from emulation.lab.layout import Host, LabLayout
+from emulation.packets.flows import ICMP, Flow, edge_flows, missing_flows
+from emulation.packets.frames import MTU, icmp_role, ip_packet
 from placement.model.scenario import Request
 
 UNMATCHED = "unmatched"
@@ -36,7 +36,7 @@ class Probe:
     flow: Flow | None
     packet: bytes | None
 
-    def ends(self, layout: Layout) -> tuple[Host, Host]:
+    def ends(self, layout: LabLayout) -> tuple[Host, Host]:
         """The sending host and the far one."""
         ingress, egress = layout.endpoints[self.request.name]
         return (egress, ingress) if self.reply else (ingress, egress)
@@ -48,7 +48,7 @@ class Probe:
 class ProbeMaker:
     """Makes probes whose numbers never repeat."""
 
-    def __init__(self, layout: Layout, mark: bytes) -> None:
+    def __init__(self, layout: LabLayout, mark: bytes) -> None:
         self._layout = layout
         self._mark = mark
         self._random = random.Random(0)

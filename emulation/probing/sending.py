@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager
 from emulation.lab import syscalls
 from emulation.lab.capture import SLOTS, Capture, Sighting
 from emulation.lab.network import Lab
-from emulation.probing.flows import TCP, Flow
-from emulation.probing.packets import ETHERTYPES, EXPERIMENTAL_ETHERTYPE, ethernet_frame
+from emulation.packets.flows import TCP, Flow
+from emulation.packets.frames import ETHERTYPES, EXPERIMENTAL_ETHERTYPE, ethernet_frame
 from emulation.probing.probes import UNMATCHED, Probe, probe_number
 
 FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}

@@ -13,7 +13,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 
 from emulation.lab.network import Lab
-from emulation.probing.flows import Flow
+from emulation.packets.flows import Flow
 from emulation.probing.probes import Probe, ProbeMaker
 from emulation.probing.sending import tcp_socket_at_end_of
 from emulation.probing.streams import PATIENCE, Stream, pump

@@ -14,9 +14,9 @@ from typer.testing import CliRunner
 from chainsteer.errors import ChainsteerError
 from controller.api.address import parse_address
 from controller.cli import app
-from emulation.lab.isolation import isolated
 from emulation.lab.programs import read_log, start, wait_until
 from placement import InputError
+from tests.emulation.isolated import isolated
 
 FIXTURES = Path(__file__).parents[1] / "fixtures/v1"
 PLAN = str(FIXTURES / "plan.json")

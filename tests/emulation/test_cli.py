@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 
 from chainsteer.errors import InputError
-from emulation import cli, running
+from emulation import cli
 from emulation.lab.programs import wait_until
+from emulation.run import running
 from placement.formats import save_plan
 from tests.emulation.plans import triangle
 
@@ -70,7 +71,7 @@ def test_commands_are_refused_without_the_flag_before_anything_happens(start, tm
 def test_an_output_that_cannot_be_written_is_refused_before_the_lab_starts(monkeypatch, tmp_path, flags, message):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(running, "require_lab", lambda: None)
-    monkeypatch.setattr(cli, "running_lab", None)
+    monkeypatch.setattr(cli, "run_lab", None)
     save_plan(triangle({"r": ("a fw.1", {})}), "plan.json")
     with pytest.raises(InputError, match=message):
         cli.app(["run", "plan.json", *flags])

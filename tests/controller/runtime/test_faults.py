@@ -6,10 +6,10 @@ from random import Random
 
 import pytest
 
-from emulation.lab.isolation import isolated
 from emulation.lab.programs import wait_until
 from tests.controller.rig import PATIENCE, chain_entry, running, switch_entry
 from tests.controller.site import INSTANCES, LINKS, NODES, setup, udp
+from tests.emulation.isolated import isolated
 
 pytestmark = pytest.mark.lab
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from emulation.lab.isolation import isolated
 from emulation.lab.ovs import Ovs
 from tests.docs.pages import ROOT, code_blocks, exchanges, missing_lines, run_shell
+from tests.emulation.isolated import isolated
 
 BLOCKS = list(code_blocks(ROOT / "docs/deploying.md"))
 

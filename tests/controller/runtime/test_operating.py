@@ -12,11 +12,11 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from emulation.lab.controller_process import HTTP_ADDRESS
-from emulation.lab.isolation import isolated
 from emulation.lab.ovs import OPENFLOW_ADDRESS, Bridge
 from emulation.lab.programs import FOLDER, run, wait_until
 from tests.controller.rig import PATIENCE, chain_entry, running, switch_entry
 from tests.controller.site import setup, udp
+from tests.emulation.isolated import isolated
 
 pytestmark = pytest.mark.lab
 

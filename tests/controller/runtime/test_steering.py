@@ -10,13 +10,13 @@ from controller import compile_rules
 from controller.compiler import carrier as tags
 from controller.inventory.model import mac_text
 from emulation.lab import syscalls
-from emulation.lab.isolation import isolated
 from emulation.lab.programs import ip, run, set_sysctls, start, wait_until
 from tests.controller.chance import PACKETS, random_setups
 from tests.controller.rig import PATIENCE, running
 from tests.controller.simulator import Simulation
 from tests.controller.site import HOSTS, SCTP, TCP, UDP, Packet, host_mac, setup, udp
 from tests.controller.traffic import far_end
+from tests.emulation.isolated import isolated
 
 pytestmark = pytest.mark.lab
 

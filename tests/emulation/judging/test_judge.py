@@ -6,7 +6,7 @@ from emulation.judging.judge import Evidence, judge
 from emulation.judging.verdict import Verdict
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import lay_out
-from emulation.probing.packets import ethernet_frame
+from emulation.packets.frames import ethernet_frame
 from emulation.probing.probes import ProbeMaker
 from tests.emulation.plans import triangle
 

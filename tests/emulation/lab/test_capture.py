@@ -1,9 +1,9 @@
 import pytest
 
 from emulation.lab.capture import Capture
-from emulation.lab.isolation import isolated
 from emulation.lab.layout import lay_out
 from emulation.lab.network import Lab
+from tests.emulation.isolated import isolated
 from tests.emulation.plans import triangle
 
 

@@ -2,9 +2,9 @@ import pytest
 
 from emulation import MachineError
 from emulation.lab import ovs
-from emulation.lab.isolation import isolated
 from emulation.lab.ovs import Bridge, Ovs
 from emulation.lab.programs import LabError, ip, run
+from tests.emulation.isolated import isolated
 
 pytestmark = pytest.mark.lab
 

@@ -2,8 +2,8 @@ import pytest
 from os_ken.lib.packet import packet, packet_utils
 
 from emulation.lab.layout import lay_out
-from emulation.probing.flows import Flow
-from emulation.probing.packets import ETHERTYPES, ethernet_frame, ip_packet
+from emulation.packets.flows import Flow
+from emulation.packets.frames import ETHERTYPES, ethernet_frame, ip_packet
 from emulation.probing.probes import ProbeMaker, probe_number
 from tests.emulation.plans import triangle
 

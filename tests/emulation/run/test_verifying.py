@@ -4,15 +4,16 @@ import re
 
 import pytest
 
-from emulation import verifying
 from emulation.judging.judge import judge
 from emulation.lab.capture import Capture
 from emulation.lab.controller_process import ControllerProcess
-from emulation.lab.isolation import isolated, run_isolated
+from emulation.lab.isolation import run_isolated
 from emulation.lab.layout import lay_out
 from emulation.lab.network import Lab
 from emulation.lab.programs import LabError, ip, run
-from emulation.verifying import gather
+from emulation.run import verifying
+from emulation.run.verifying import gather
+from tests.emulation.isolated import isolated
 from tests.emulation.plans import triangle
 
 pytestmark = pytest.mark.lab

@@ -13,7 +13,7 @@ from emulation.judging.judge import Evidence, journey_is_over, judge
 from emulation.lab.capture import SLOTS, Capture
 from emulation.lab.network import Lab
 from emulation.lab.programs import LabError
-from emulation.probing.flows import TCP
+from emulation.packets.flows import TCP
 from emulation.probing.probes import TIMING, ProbeMaker
 from emulation.probing.sending import BURST, Sender
 from emulation.probing.transfer import Connection, connect, exchange, measure

@@ -1,8 +1,8 @@
 import pytest
 
 from emulation.judging.verdict import Verdict
-from emulation.outputs import Outputs
-from emulation.running import Outcome
+from emulation.output.files import Outputs
+from emulation.output.result import RunResult
 from placement import InputError, load_scenario
 from tests.emulation.plans import triangle
 
@@ -14,7 +14,7 @@ def test_an_earlier_runs_logs_go_and_the_users_files_stay(tmp_path):
     plan = triangle({"r": ("a", {})})
     outputs = Outputs(tmp_path / "plan.json", plan, folder=tmp_path)
     outputs.prepare()
-    outputs.write(plan, Outcome(Verdict(), "", {"vnf-v1.log": b"new"}, {}))
+    outputs.write(plan, RunResult(Verdict(), "", {"vnf-v1.log": b"new"}, {}))
     assert {path.name: path.read_text() for path in (tmp_path / "logs").iterdir()} == {
         "vnf-v1.log": "new",
         "mine.log": "old",

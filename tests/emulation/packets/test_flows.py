@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emulation.probing.flows import edge_flows, fitting_flows, missing_flows, overlap
+from emulation.packets.flows import edge_flows, fitting_flows, missing_flows, overlap
 from placement.model.scenario import Match
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from emulation.judging.journey import Step, describe
 from emulation.judging.judge import Evidence
-from emulation.lab.layout import Layout
+from emulation.lab.layout import LabLayout
 from emulation.probing.probes import BULK
 
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
@@ -19,14 +19,14 @@ _INBOUND, _OUTBOUND = 1, 2
 _LONGEST_TEXT = 4000  # characters, so that an option's length fits 16 bits
 
 
-def capture_file(layout: Layout, number: int, evidence: Evidence, *, with_transfers: bool) -> tuple[str, bytes]:
+def capture_file(layout: LabLayout, number: int, evidence: Evidence, *, with_transfers: bool) -> tuple[str, bytes]:
     """A file's name and content. The name has the request's number and as much of its name as is safe in any folder."""
     safe = re.sub(r"\W+", "_", evidence.request.name)[:40]
     probes = [probe for probe in evidence.probes if with_transfers or probe.check != BULK]
     return f"{number:03}-{safe}.pcapng", b"".join(_blocks(layout, replace(evidence, probes=probes)))
 
 
-def _blocks(layout: Layout, evidence: Evidence) -> Iterator[bytes]:
+def _blocks(layout: LabLayout, evidence: Evidence) -> Iterator[bytes]:
     yield _block(_SECTION, struct.pack("<IHHq", _BYTE_ORDER, 1, 0, -1), {})
     seen = sorted(
         ((sighting, probe) for probe in evidence.probes for sighting in evidence.of(probe)),

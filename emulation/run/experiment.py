@@ -10,10 +10,11 @@ from emulation.lab.controller_process import ControllerProcess, inventory_text
 from emulation.lab.layout import lay_out
 from emulation.lab.network import Lab
 from emulation.lab.programs import FOLDER, LabError
-from emulation.pcap import capture_file
-from emulation.running import Outcome, Progress, Settings
-from emulation.shell import Shell
-from emulation.verifying import gather
+from emulation.output.pcap import capture_file
+from emulation.output.result import Progress, RunResult
+from emulation.run.settings import Settings
+from emulation.run.shell import Shell
+from emulation.run.verifying import gather
 from placement.model.plan import Plan
 
 _SHARE_OF_BUILDING = 0.3
@@ -33,7 +34,7 @@ class Experiment:
         self._notes: list[str] = []
         self._captures: dict[str, bytes] = {}
 
-    def steps(self) -> Iterator[Progress | Outcome]:
+    def steps(self) -> Iterator[Progress | RunResult]:
         """Yield the progress, and last the outcome. Asked for more, run the prompt if it is wanted, and end."""
         try:
             yield from self._conduct()
@@ -67,7 +68,7 @@ class Experiment:
             yield Progress(done, f"probing: {n} of {len(plan.chains)} chains judged")
         self._problems += (*lab.vnfs.failures(), *controller.failures())
 
-    def _outcome(self) -> Outcome:
+    def _outcome(self) -> RunResult:
         lab = self._lab
         verdict = Verdict(
             chains=tuple(self._chains),
@@ -82,7 +83,7 @@ class Experiment:
         logs = {path.name: path.read_bytes() for path in FOLDER.glob("*.log")}
         names = "".join(f"{generated}\t{plain(name)}\n" for generated, name in self._layout.names.items())
         inventory = inventory_text(self._layout.inventory())
-        return Outcome(verdict, inventory, logs | {"names.txt": names.encode()}, self._captures)
+        return RunResult(verdict, inventory, logs | {"names.txt": names.encode()}, self._captures)
 
 
 def _delay_notes(lab: Lab, plan: Plan) -> list[str]:

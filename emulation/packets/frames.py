@@ -2,7 +2,7 @@
 
 import struct
 
-from emulation.probing.flows import ICMP, SCTP, TCP, UDP, Flow
+from emulation.packets.flows import ICMP, SCTP, TCP, UDP, Flow
 
 ETHERTYPES = {4: 0x0800, 6: 0x86DD}
 """By IP version."""

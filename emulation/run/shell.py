@@ -16,7 +16,7 @@ from emulation.lab.mininet_parts import CLI
 from emulation.lab.network import Lab
 from emulation.lab.programs import FOLDER, LabError
 from emulation.lab.terminal import borrow_terminal
-from emulation.verifying import trace
+from emulation.run.verifying import trace
 from placement.model.plan import Plan
 
 _WORD = re.compile(r"""(?:"[^"]*"|'[^']*'|[^\s"';&|<>()])+""")

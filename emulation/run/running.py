@@ -1,48 +1,18 @@
 """One run of the lab, as seen from outside it. Safe to import on any system."""
 
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
 
 from chainsteer.console import progress
 from chainsteer.errors import InputError, Problem
-from emulation.admission import admit
 from emulation.judging.verdict import Verdict
 from emulation.machine import require_lab
+from emulation.output.result import Progress, RunResult
+from emulation.run.admission import admit
+from emulation.run.settings import Settings
 from placement.model.plan import Plan
 from placement.model.scenario import Scenario
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to run the lab. VNF commands run in the folder of `source`, the file that the plan came from."""
-
-    source: Path | None = None
-    allow_commands: bool = False
-    controller_python: str | None = None
-    pcap: bool = False
-    shell: bool = False
-    quiet: bool = True
-
-
-class Progress(NamedTuple):
-    """How far the run has got, from 0 to 1, and what it is doing."""
-
-    fraction: float
-    text: str
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """All that outlives the lab. `logs` and `captures` are the contents of files, by name."""
-
-    verdict: Verdict
-    inventory: str
-    logs: Mapping[str, bytes]
-    captures: Mapping[str, bytes]
 
 
 def emulate(plan: Plan, *, allow_commands: bool = False, controller_python: str | None = None) -> Verdict:
@@ -53,7 +23,7 @@ def emulate(plan: Plan, *, allow_commands: bool = False, controller_python: str 
     """
     settings = Settings(allow_commands=allow_commands, controller_python=controller_python)
     require_runnable(plan, settings)
-    with running_lab(plan, settings) as outcome:
+    with run_lab(plan, settings) as outcome:
         return outcome.verdict
 
 
@@ -67,11 +37,11 @@ def require_runnable(given: Scenario | Plan, settings: Settings) -> None:
 
 
 @contextmanager
-def running_lab(plan: Plan, settings: Settings) -> Iterator[Outcome]:
+def run_lab(plan: Plan, settings: Settings) -> Iterator[RunResult]:
     """Run the lab for a plan that has passed `require_runnable`. The prompt, if wanted, opens as the block ends."""
-    from emulation.experiment import Experiment
     from emulation.lab.isolation import isolated_steps
     from emulation.lab.terminal import lending_terminal
+    from emulation.run.experiment import Experiment
 
     with isolated_steps(Experiment(plan, settings).steps) as steps:
         with nullcontext(lambda fraction, text: None) if settings.quiet else progress() as update:

@@ -4,7 +4,7 @@ import pytest
 
 from chainsteer.errors import InputError
 from emulation import emulate
-from emulation.admission import MOST_NODES, MOST_PORTS, admit
+from emulation.run.admission import MOST_NODES, MOST_PORTS, admit
 from placement.model.scenario import Request, Scenario, Vnf
 from tests.emulation.plans import triangle
 from topologies.network import Network, Node

@@ -12,7 +12,7 @@ from pathlib import Path
 from chainsteer.console import plain, say
 from chainsteer.errors import InputError, Problem
 from chainsteer.files.atomic import require_writable, write_atomically
-from emulation.running import Outcome
+from emulation.output.result import RunResult
 from placement.formats import save_plan
 from placement.model.plan import Plan
 from placement.model.scenario import Scenario
@@ -44,7 +44,7 @@ class Outputs:
         for file in filter(None, files):
             require_writable(file, inputs=(self.source, *named))
 
-    def write(self, plan: Plan, outcome: Outcome) -> None:
+    def write(self, plan: Plan, outcome: RunResult) -> None:
         """Write everything. A failed run keeps its logs even when no folder was asked for."""
         verdict = outcome.verdict.to_dict()
         verdict_text = json.dumps(verdict, indent=1) + "\n"

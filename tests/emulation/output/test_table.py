@@ -5,8 +5,8 @@ import pytest
 from rich.cells import cell_len
 
 from emulation.judging.verdict import ChainVerdict, Passage, Verdict
-from emulation.summary import show_verdict
-from emulation.table import chain_table
+from emulation.output.summary import show_verdict
+from emulation.output.table import chain_table
 
 ORDER, PATH = ("proxy.1@n4", "ids.2@n4", "firewall.2@n4"), ("n3", "n2", "n6", "n8")
 SOUND = ChainVerdict("r0", Passage(ORDER, ORDER, PATH, PATH), None, None, (), (), 1.26, 204.4)

@@ -17,7 +17,7 @@ def show_plan(plan: Plan) -> None:
 
 def show_verdict(verdict: Verdict) -> None:
     """Print each chain's planned and observed order, then every failure, then the outcome."""
-    from emulation.table import chain_table  # Rich is slow to import
+    from emulation.output.table import chain_table  # Rich is slow to import
 
     if verdict.chains:
         table = f"\n{chain_table(verdict.chains)}\n"
