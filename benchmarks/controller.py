@@ -35,8 +35,8 @@ from emulation.lab.isolation import run_isolated
 from emulation.lab.ovs import OPENFLOW_ADDRESS, Bridge, Ovs
 from emulation.lab.programs import FOLDER, ip, read_log, wait_until
 from placement import load_plan, scenario_from_dict, solve
+from placement.solvers.assembly import assemble, instance_keys, solution_of
 from placement.solvers.interface import Solution
-from placement.solving.assembly import assemble, cpus_of, solution_of
 from tests.controller.rig import running
 from tests.controller.site import setup
 from topologies.sources.generate import paper_scenario
@@ -79,10 +79,13 @@ def variant(plan, *, only=None, moved=None):
     routes = dict(solution_of(plan).routes)
     if moved is not None:
         request = scenario.requests[moved]
-        *first, last = routes[request.name].segments
+        (route,) = routes[request.name]
+        *first, last = route.segments
         aside = scenario.network.neighbours[request.egress][0]
-        routes[request.name] = replace(routes[request.name], segments=(*first, (*last, aside, request.egress)))
-    return assemble(scenario, plan.solver, Solution(routes), {cpu: name for name, cpu in cpus_of(plan).items()})
+        routes[request.name] = (replace(route, segments=(*first, (*last, aside, request.egress))),)
+    return assemble(
+        scenario, plan.solver, Solution(routes), {key: name for name, key in instance_keys(plan.instances).items()}
+    )
 
 
 class Switches:

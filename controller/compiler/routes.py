@@ -8,8 +8,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from controller.inventory.model import Inventory
+from placement.model.delays import delay_budget, within_budget
 from placement.model.plan import Chain, Plan, Segment
-from placement.model.scenario import Request, Scenario
+from placement.model.scenario import Scenario
+from placement.model.sizes import segment_sizes
 from placement.paths.routing import route_through
 from topologies.network import Hop, Network
 
@@ -112,7 +114,7 @@ def _direct_paths(network: Network, closed: frozenset[Hop]) -> _DirectPaths:
 def _detour(scenario: Scenario, chain: Chain, load: Counter[Hop], closed: set[Hop], avoid: set[Hop]) -> Chain | None:
     """Replace the broken segments alone if that fits the limits, else all of them."""
     request = scenario.request[chain.request]
-    budget = _link_budget(scenario, request)
+    budget = delay_budget(scenario, request)
     segments = list(chain.segments)
     kept = _intact(chain, closed)
     taken = load.copy()
@@ -120,13 +122,18 @@ def _detour(scenario: Scenario, chain: Chain, load: Counter[Hop], closed: set[Ho
     for index, segment in enumerate(chain.segments):
         if segment in kept:
             continue
-        left = None if budget is None else budget - _delay(scenario, kept)
+        left = budget - _delay(scenario, kept)
         stops = (segment[0], segment[-1])
-        found = route_through(scenario.network, stops, size=request.size, load=taken, max_delay_ms=left, down=avoid)
+        found = route_through(scenario.network, stops, sizes=[request.size], load=taken, delay_budget=left, down=avoid)
         if found is None:
             every = (segments[0][0], *(segment[-1] for segment in segments))
             found = route_through(
-                scenario.network, every, size=request.size, load=load, max_delay_ms=budget, down=avoid
+                scenario.network,
+                every,
+                sizes=segment_sizes(scenario, request),
+                load=load,
+                delay_budget=budget,
+                down=avoid,
             )
             return replace(chain, segments=found) if found else None
         segments[index] = found[0]
@@ -153,8 +160,8 @@ def _still_good(
             return None
         if link.capacity is not None and load[hop] + crossings * request.size > link.capacity:
             return None
-    budget = _link_budget(scenario, request)
-    return before.forward if budget is None or _delay(scenario, before.forward.segments) <= budget + 1e-9 else None
+    budget = delay_budget(scenario, request)
+    return before.forward if within_budget(_delay(scenario, before.forward.segments), budget) else None
 
 
 def _unlisted(plan: Plan, inventory: Inventory) -> set[Hop]:
@@ -176,7 +183,3 @@ def _charge(load: Counter[Hop], segments: Iterable[Segment], size: int) -> None:
 
 def _delay(scenario: Scenario, segments: Sequence[Segment]) -> float:
     return sum(scenario.network.link[hop].delay_ms or 0 for hop in _hops(segments))
-
-
-def _link_budget(scenario: Scenario, request: Request) -> float | None:
-    return None if request.max_delay_ms is None else request.max_delay_ms - scenario.delay_ms(request, ())

@@ -15,9 +15,9 @@ from placement.bound.walks import Walks
 from placement.check import check_plan
 from placement.formats import scenario_from_dict
 from placement.model.infeasible import Infeasible
+from placement.solvers.assembly import assemble
 from placement.solvers.interface import Options, Solver
 from placement.solvers.search import warm_up
-from placement.solving.assembly import assemble
 from topologies.sources.generate import paper_scenario
 
 _ILPS_AT_ONCE = 2

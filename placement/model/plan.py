@@ -18,7 +18,7 @@ def joined_segments(segments: tuple[Segment, ...]) -> tuple[str, ...]:
 
 @dataclass(frozen=True, slots=True)
 class Instance:
-    """One VNF on one CPU of a node."""
+    """One running copy of a VNF type at a node."""
 
     id: str
     node: str
@@ -32,6 +32,8 @@ class Chain:
     request: str
     instances: tuple[str, ...]
     segments: tuple[Segment, ...]
+    size: int | None = None
+    """The units that enter this chain. `None` means the whole request."""
 
     @property
     def path(self) -> tuple[str, ...]:
@@ -66,9 +68,17 @@ class Plan:
         return {instance.id: instance for instance in self.instances}
 
     @cached_property
+    def chains_of(self) -> Mapping[str, tuple[Chain, ...]]:
+        """All the chains of each request, by the request's name."""
+        found: dict[str, list[Chain]] = {}
+        for chain in self.chains:
+            found.setdefault(chain.request, []).append(chain)
+        return {name: tuple(chains) for name, chains in found.items()}
+
+    @cached_property
     def chain(self) -> Mapping[str, Chain]:
-        """The chains by the name of their request."""
-        return {chain.request: chain for chain in self.chains}
+        """The first chain of each request, by the request's name."""
+        return {name: chains[0] for name, chains in self.chains_of.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as its file holds it."""

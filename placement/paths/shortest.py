@@ -1,55 +1,115 @@
-"""Cheapest paths between nodes, which are numbered as in the network."""
+"""Shortest paths without limits. This is the only module that calls scipy's graph routines.
 
-from collections.abc import Iterable
+Nodes are numbers here: for a network, their positions in `Network.nodes`.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from placement.model.costs import link_cost
 from placement.model.plan import Segment
-from topologies.network import Network
+from topologies.network import Link, Network
 
-_SOURCES_AT_ONCE = 256
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+_DISTANCES_AT_ONCE = 1 << 20
+"""The size of one batch of results: 8 MB, and a fraction of a second between two chances to stop."""
+
+
+class Digraph:
+    """A directed graph with an arc from each of `tails` to its entry in `heads`. No two arcs may have the same ends.
+
+    A weight may be 0. The distance to a node that cannot be reached is infinite.
+    """
+
+    def __init__(self, count: int, tails: ArrayLike, heads: ArrayLike, weights: ArrayLike) -> None:
+        self.count = count
+        ends = np.asarray(tails, np.int32), np.asarray(heads, np.int32)  # scipy takes only 32-bit node numbers
+        self._arcs = csr_array((np.asarray(weights, np.float64), ends), shape=(count, count))
+
+    @classmethod
+    def of(
+        cls, network: Network, weight: Callable[[Link], float], usable: Callable[[Link], bool] | None = None
+    ) -> "Digraph":
+        """Both directions of each link of a network, or of each link that is `usable`."""
+        number = {node.name: index for index, node in enumerate(network.nodes)}
+        arcs = {hop: link for hop, link in network.link.items() if usable is None or usable(link)}
+        tails, heads = [number[tail] for tail, _ in arcs], [number[head] for _, head in arcs]
+        return cls(len(number), tails, heads, [weight(link) for link in arcs.values()])
+
+    def components(self) -> NDArray[np.int32]:
+        """The number of each node's connected component, whatever the direction of the arcs."""
+        labels: NDArray[np.int32] = connected_components(self._arcs, directed=False)[1]
+        return labels
+
+    def distances(self, sources: ArrayLike) -> Floats:
+        """A row for each source, with its distance to every node."""
+        return dijkstra(self._arcs, indices=np.asarray(sources, np.int64))
+
+    def batches(self, sources: ArrayLike) -> Iterator[tuple[Ints, Floats]]:
+        """`distances` for a few sources at a time, to limit the memory. Yields those sources and their rows."""
+        return ((some, self.distances(some)) for some in self._in_batches(sources))
+
+    def trees(self, sources: ArrayLike) -> Iterator[tuple[Ints, Floats, NDArray[np.int32]]]:
+        """Like `batches`, with a third array: each node's predecessor on its shortest path from the source."""
+        for some in self._in_batches(sources):
+            distances, predecessors = dijkstra(self._arcs, indices=some, return_predecessors=True)
+            yield some, distances, predecessors
+
+    def between(self, starts: Ints, ends: Ints) -> Floats:
+        """The distance from each of `starts` to its entry in `ends`. It costs one search for each distinct start."""
+        found = np.empty(len(starts))
+        for some, rows in self.batches(np.unique(starts)):
+            chosen = (some[0] <= starts) & (starts <= some[-1])
+            found[chosen] = rows[np.searchsorted(some, starts[chosen]), ends[chosen]]
+        return found
+
+    def _in_batches(self, sources: ArrayLike) -> Iterator[Ints]:
+        numbers = np.asarray(sources, np.int64)
+        step = max(1, _DISTANCES_AT_ONCE // max(1, self.count))
+        return (numbers[start : start + step] for start in range(0, len(numbers), step))
 
 
 class ShortestPaths:
-    """Runs Dijkstra from a node only once it is asked for. `cost[a]` holds after `prepare([a])`."""
+    """The cheapest paths of a network, computed on demand and kept. `cost[a]` is valid after `prepare([a])`."""
 
     def __init__(self, network: Network) -> None:
         self.names = [node.name for node in network.nodes]
         self.number = {name: number for number, name in enumerate(self.names)}
-        size = len(self.names)
-        ends = np.array([(self.number[a], self.number[b]) for a, b in network.link], dtype=np.int32).reshape(-1, 2)
-        costs = np.array([link.cost for link in network.link.values()], dtype=np.float64)
-        self._graph = csr_array((costs, (ends[:, 0], ends[:, 1])), shape=(size, size))
-        self.component: NDArray[np.int32] = connected_components(self._graph, directed=False)[1]
-        self.cost = np.empty((size, size))
-        self._towards = np.empty((size, size), dtype=np.int32)
+        count = len(self.names)
+        self._graph = Digraph.of(network, link_cost)
+        self.component = self._graph.components()
+        # The system gives memory only to the rows that are written.
+        self.cost = np.empty((count, count))
+        self._predecessor = np.empty((count, count), dtype=np.int32)
         self._prepared: set[int] = set()
 
     def prepare(self, sources: Iterable[int]) -> None:
         """Find the paths from these nodes. One call for many is much quicker than many calls."""
         missing = sorted(set(sources) - self._prepared)
-        for start in range(0, len(missing), _SOURCES_AT_ONCE):
-            some = missing[start : start + _SOURCES_AT_ONCE]
-            self.cost[some], self._towards[some] = dijkstra(self._graph, indices=some, return_predecessors=True)
+        for some, costs, predecessors in self._graph.trees(missing):
+            self.cost[some], self._predecessor[some] = costs, predecessors
         self._prepared.update(missing)
 
     def path(self, start: int, end: int) -> list[int]:
         """The nodes from `start` to `end`, both included. They must be in one component."""
         if end not in self._prepared:
             self.prepare([start])
-            return self._walk(end, start)[::-1]
-        return self._walk(start, end)
+            return self._back_to(start, end)[::-1]
+        return self._back_to(end, start)
 
     def segment(self, start: int, end: int) -> Segment:
-        """`path`, by name."""
+        """The names of the nodes from `start` to `end`, both included."""
         return tuple(self.names[node] for node in self.path(start, end))
 
-    def _walk(self, node: int, source: int) -> list[int]:
-        towards = self._towards[source]
+    def _back_to(self, source: int, node: int) -> list[int]:
+        predecessor = self._predecessor[source]
         nodes = [node]
         while nodes[-1] != source:
-            nodes.append(towards.item(nodes[-1]))
+            nodes.append(predecessor.item(nodes[-1]))
         return nodes

@@ -15,7 +15,7 @@ from placement.solvers.cpsat.conflict import no_plan
 from placement.solvers.cpsat.engine import SYMMETRY, Engine
 from placement.solvers.cpsat.model import MOST_VARIABLES, Abandoned, CpuReader, Model, Stage, Terms, Value, total
 from placement.solvers.cpsat.reach import everywhere
-from placement.solvers.interface import Cpu, Options, Solution
+from placement.solvers.interface import InstanceKey, Options, Solution
 
 _DEFAULT_WORK = 60
 
@@ -39,7 +39,7 @@ def solve(scenario: Scenario, options: Options) -> Solution:
 
 def _pack_by_cpu(model: Model) -> CpuReader:
     program = model.program
-    on_cpu: dict[Stage, dict[Cpu, IntVar]] = defaultdict(dict)
+    on_cpu: dict[Stage, dict[InstanceKey, IntVar]] = defaultdict(dict)
     stages = [((r.name, i), vnf, r.size) for r in model.requests for i, vnf in enumerate(r.chain)]
     types = dict.fromkeys(vnf for _, vnf, _ in stages)
     for node, opened in model.opened.items():
@@ -61,7 +61,7 @@ def _pack_by_cpu(model: Model) -> CpuReader:
             here = ((on_cpu[stage][node, number], 1) for number in cpus if (node, number) in on_cpu[stage])
             program.add(total(here) == model.placed[stage][node])  # (1), (7)
 
-    def read(value: Value) -> dict[Stage, Cpu]:
+    def read(value: Value) -> dict[Stage, InstanceKey]:
         return {stage: next(cpu for cpu, x in choices.items() if value(x)) for stage, choices in on_cpu.items()}
 
     return read

@@ -12,16 +12,18 @@ from dataclasses import dataclass, field
 from placement.model.plan import Segment, joined_segments
 from placement.model.scenario import Scenario
 
-Cpu = tuple[str, int]
-"""A node's name and a number that tells its CPUs apart."""
+InstanceKey = tuple[str, int]
+"""A node's name and a number that tells the instances at that node apart."""
 
 
 @dataclass(frozen=True, slots=True)
 class Route:
-    """Where one request goes: a CPU for each stage, and the segments around them."""
+    """One chain of a request as a solver gives it: an instance for each stage, and the segments around them."""
 
-    cpus: tuple[Cpu, ...]
+    instances: tuple[InstanceKey, ...]
     segments: tuple[Segment, ...]
+    size: int | None = None
+    """The units that enter this chain. `None` means the whole request."""
 
     @property
     def path(self) -> tuple[str, ...]:
@@ -29,11 +31,15 @@ class Route:
         return joined_segments(self.segments)
 
 
+Routes = Mapping[str, tuple[Route, ...]]
+"""The routes of each request, by the request's name."""
+
+
 @dataclass(frozen=True)
 class Solution:
-    """A route for every request, by name, and any lower bound that the solver proved on its own."""
+    """The routes of every request, and any lower bound that the solver proved on its own."""
 
-    routes: Mapping[str, Route]
+    routes: Routes
     lower_bound: float = 0
 
 
@@ -46,8 +52,8 @@ class Options:
     """Seconds from `started`. Without it, effort is counted in work and a seed repeats exactly."""
     lower_bound: float = 0
     """A cost that no plan beats; a solver that meets it can stop."""
-    pinned: Mapping[str, Route] = field(default_factory=dict)
-    """Routes that must be kept as they are. Together they break no constraint; their CPUs may take more stages."""
+    pinned: Routes = field(default_factory=dict)
+    """Routes that must be kept as they are. Together they break no constraint; their instances may take more stages."""
     progress: Callable[[float, str], None] = lambda fraction, text: None
     interrupted: threading.Event = field(default_factory=threading.Event)
     """Set on Ctrl-C: return the best solution so far."""

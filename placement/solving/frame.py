@@ -11,8 +11,8 @@ from placement.check import check_plan
 from placement.model.infeasible import Infeasible
 from placement.model.plan import Plan
 from placement.model.scenario import Scenario
+from placement.solvers.assembly import assemble, solution_of
 from placement.solvers.interface import Options, Solution, Solver
-from placement.solving.assembly import assemble, solution_of
 from placement.solving.replanning import Kept, keep_what_fits
 
 SOLVERS = ("search", "paper", "exact", "ilp", "random", "bari")

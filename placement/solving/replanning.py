@@ -1,26 +1,28 @@
-"""Re-planning: what of an earlier plan can stay, and how two plans differ."""
+"""Re-planning: which requests can stay where an earlier plan has them, and how two plans differ."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from placement.model.plan import Chain, Instance, Plan
+from placement.model.delays import meets_delay_limit
+from placement.model.limits import obeys_pair_rules
+from placement.model.load import Load
+from placement.model.plan import Chain, Plan
 from placement.model.scenario import Request, Scenario
-from placement.solvers.interface import Cpu, Route
-from topologies.network import Hop
+from placement.solvers.assembly import instance_keys, routes_of
+from placement.solvers.interface import InstanceKey, Routes
 
 
 @dataclass(frozen=True)
 class Kept:
-    """The routes that stay, and the ids of the instances under them."""
+    """The routes that stay, and the ids of the instances that they use."""
 
-    routes: dict[str, Route] = field(default_factory=dict)
-    ids: dict[Cpu, str] = field(default_factory=dict)
+    routes: Routes = field(default_factory=dict)
+    ids: dict[InstanceKey, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Difference:
-    """The requests, by name, and the instances, by id, that two plans treat differently."""
+    """What happens to each request, by name, and to each instance, by id, from one plan to the next."""
 
     kept: list[str]
     added: list[str]
@@ -31,81 +33,46 @@ class Difference:
 
 
 def keep_what_fits(previous: Plan, scenario: Scenario) -> Kept:
-    """Pin every request of the scenario that still fits where the previous plan, a valid one, had it."""
-    ledger = _Ledger(scenario)
+    """Find the requests that still fit where a valid previous plan has them. A request keeps all its chains or none."""
     before = previous.scenario.request
     known = [request for request in scenario.requests if request.name in before]
+    load: Load[str] = Load(scenario)
+    kept = {}
     # A request that has grown goes last, so that it is the one to move when an instance or a link overflows.
     for request in sorted(known, key=lambda request: request.size > before[request.name].size):
-        chain = previous.chain[request.name]
-        stages = [previous.instance[name] for name in chain.instances]
-        if _still_serves(scenario, request, chain, stages):
-            ledger.admit_if_room(request, chain, stages)
-    return ledger.kept
+        chains = previous.chains_of[request.name]
+        if all(_still_serves(scenario, request, previous, chain) for chain in chains):
+            extra = Load.of(scenario, {request.name: chains})
+            if load.has_room_for(extra):
+                load.include(extra)
+                kept[request.name] = chains
+    keys = instance_keys(previous.instance[name] for name in load.instances)
+    routes = {name: routes_of(chains, keys) for name, chains in kept.items()}
+    return Kept(routes, {key: name for name, key in keys.items()})
 
 
 def difference(old: Plan, new: Plan) -> Difference:
     """Compare two plans."""
-    both = [name for name in new.chain if name in old.chain]
+    before, after = old.chains_of, new.chains_of
+    both = [name for name in after if name in before]
     return Difference(
-        kept=[name for name in both if old.chain[name] == new.chain[name]],
-        added=[name for name in new.chain if name not in old.chain],
-        moved=[name for name in both if old.chain[name] != new.chain[name]],
-        dropped=[name for name in old.chain if name not in new.chain],
+        kept=[name for name in both if before[name] == after[name]],
+        added=[name for name in after if name not in before],
+        moved=[name for name in both if before[name] != after[name]],
+        dropped=[name for name in before if name not in after],
         started=[instance.id for instance in new.instances if old.instance.get(instance.id) != instance],
         stopped=[instance.id for instance in old.instances if new.instance.get(instance.id) != instance],
     )
 
 
-def _still_serves(scenario: Scenario, request: Request, chain: Chain, stages: list[Instance]) -> bool:
-    """Whether the old chain does what the request now asks, over nodes and links that still exist."""
+def _still_serves(scenario: Scenario, request: Request, previous: Plan, chain: Chain) -> bool:
+    """Whether an old chain does what the request now asks, over nodes and links that still exist."""
     path = chain.path
-    if (path[0], path[-1]) != (request.ingress, request.egress) or tuple(s.vnf for s in stages) != request.chain:
-        return False
-    if any(hop not in scenario.network.link for hop in pairwise(path)):
-        return False
-    if request.max_delay_ms is not None and scenario.delay_ms(request, path) > request.max_delay_ms + 1e-9:
-        return False
-
-    def nodes(group: tuple[str, ...]) -> list[str]:
-        return [stage.node for stage in stages if stage.vnf in group]
-
-    apart = all(len(set(nodes(group))) == len(nodes(group)) for group in request.apart)
-    return apart and all(len(set(nodes(group))) <= 1 for group in request.together)
-
-
-class _Ledger:
-    """The CPUs, units and link capacity that the kept requests take."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.kept = Kept()
-        self._network = scenario.network
-        self._cpus: dict[str, Cpu] = {}
-        self._running: Counter[str] = Counter()
-        self._units: Counter[str] = Counter()
-        self._carried: Counter[Hop] = Counter()
-
-    def admit_if_room(self, request: Request, chain: Chain, stages: list[Instance]) -> None:
-        """Keep the request, unless that would overfill something."""
-        nodes, links = self._network.node, self._network.link
-        visits = Counter(stages)
-        crossings = Counter(pairwise(chain.path))
-        starting = [stage for stage in visits if stage.id not in self._cpus]
-        if (
-            any(self._units[s.id] + n * request.size > nodes[s.node].units_per_cpu for s, n in visits.items())
-            or any(self._running[at] + n > nodes[at].cpus for at, n in Counter(s.node for s in starting).items())
-            or any(
-                (capacity := links[hop].capacity) is not None and self._carried[hop] + n * request.size > capacity
-                for hop, n in crossings.items()
-            )
-        ):
-            return
-        for stage in starting:
-            cpu = self._cpus[stage.id] = (stage.node, self._running[stage.node])
-            self._running[stage.node] += 1
-            self.kept.ids[cpu] = stage.id
-        for stage, count in visits.items():
-            self._units[stage.id] += count * request.size
-        for hop, count in crossings.items():
-            self._carried[hop] += count * request.size
-        self.kept.routes[request.name] = Route(tuple(self._cpus[stage.id] for stage in stages), chain.segments)
+    stages = [previous.instance[name] for name in chain.instances]
+    return (
+        (path[0], path[-1]) == (request.ingress, request.egress)
+        and tuple(stage.vnf for stage in stages) == request.chain
+        and all(hop in scenario.network.link for hop in pairwise(path))
+        and meets_delay_limit(scenario, request, path)
+        and obeys_pair_rules(request, [stage.node for stage in stages])
+    )

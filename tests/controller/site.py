@@ -15,8 +15,8 @@ from controller.inventory.model import mac_text
 from controller.inventory.reading import read_inventory
 from placement.formats import scenario_from_dict
 from placement.model.plan import Plan
+from placement.solvers.assembly import assemble
 from placement.solvers.interface import Route, Solution
-from placement.solving.assembly import assemble
 
 NODES = "abcd"
 LINKS = ("ab", "bc", "cd", "ad", "ac")
@@ -163,7 +163,7 @@ def setup(links=None, **requests):
             elif word != node:
                 segments[-1].append(word)
         entries.append({"name": name, "ingress": source[0], "egress": target[0], "chain": chain, **keys})
-        routes[name], hosts[name] = Route(tuple(cpus), tuple(map(tuple, segments))), (source, target)
+        routes[name], hosts[name] = (Route(tuple(cpus), tuple(map(tuple, segments))),), (source, target)
     topology = {"nodes": list(NODES), "links": [{"ends": list(ends), **(links or {}).get(ends, {})} for ends in LINKS]}
     scenario = scenario_from_dict({"topology": topology, "pop": {"units_per_cpu": 1000}, "requests": entries})
     return Setup(assemble(scenario, "paper", Solution(routes), ids), hosts)

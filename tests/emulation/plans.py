@@ -1,8 +1,8 @@
 """Small plans with chosen routes, on a triangle a, b, c."""
 
 from placement.formats import scenario_from_dict
+from placement.solvers.assembly import assemble
 from placement.solvers.interface import Route, Solution
-from placement.solving.assembly import assemble
 
 
 def triangle(requests, vnfs=None):
@@ -23,7 +23,7 @@ def triangle(requests, vnfs=None):
                 segments[-1].append(word)
         chain = [ids[cpu].split(".")[0] for cpu in stages]
         entries.append({"name": name, "ingress": segments[0][0], "egress": segments[-1][-1], "chain": chain, **keys})
-        routes[name] = Route(tuple(stages), tuple(map(tuple, segments)))
+        routes[name] = (Route(tuple(stages), tuple(map(tuple, segments))),)
     data = {
         "topology": {"nodes": ["a", "b", "c"], "links": [["a", "b"], ["b", "c"], ["a", "c"]]},
         "pop": {"cpus": 20, "units_per_cpu": 100},

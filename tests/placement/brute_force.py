@@ -58,9 +58,9 @@ def optimum(scenario, pinned=None):
     nodes = scenario.network.node
     free = [request for request in scenario.requests if request.name not in pinned]
     running, carried = {}, Counter()
-    for name, route in pinned.items():
+    for name, (route,) in pinned.items():
         request = scenario.request[name]
-        for cpu, vnf in zip(route.cpus, request.chain, strict=True):
+        for cpu, vnf in zip(route.instances, request.chain, strict=True):
             running[cpu] = (vnf, running.get(cpu, (vnf, 0))[1] + request.size)
         carried.update([hop for segment in route.segments for hop in pairwise(segment)] * request.size)
     best = math.inf

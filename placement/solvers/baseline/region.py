@@ -34,8 +34,8 @@ class Region:
         """A fresh occupancy, which holds only the pinned requests."""
         occupancy = Occupancy(self.scenario.network)
         for request in self.requests:
-            if route := self.options.pinned.get(request.name):
-                occupancy.pin(request, [(self.paths.number[node], number) for node, number in route.cpus])
+            for route in self.options.pinned.get(request.name, ()):
+                occupancy.pin(request, [(self.paths.number[node], number) for node, number in route.instances])
         return occupancy
 
 
@@ -52,10 +52,11 @@ def solve_by_region(solver: str, fill: Callable[[Region], Occupancy], scenario: 
             slots = [where[request.name, position] for position in range(len(request.chain))]
             ingress, egress = region.ends(request)
             stops = [ingress, *(slot.node for slot in slots), egress]
-            routes[request.name] = Route(
+            route = Route(
                 tuple((paths.names[slot.node], slot.number) for slot in slots),
                 tuple(paths.segment(start, end) for start, end in pairwise(stops)),
             )
+            routes[request.name] = (route,)
     return Solution(routes)
 
 

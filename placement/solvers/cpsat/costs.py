@@ -27,8 +27,8 @@ class Costs:
 
     def of(self, solution: Solution) -> int:
         """The ticks of a solution's routes, which may be only some of the scenario's."""
-        routes = solution.routes
-        opening = sum(self.opening[name] for name in {cpu[0] for route in routes.values() for cpu in route.cpus})
+        routes = {name: route for name, (route,) in solution.routes.items()}
+        opening = sum(self.opening[name] for name in {cpu[0] for route in routes.values() for cpu in route.instances})
         return opening + sum(
             self._scenario.request[name].size * self.hop[hop]
             for name, route in routes.items()

@@ -26,15 +26,15 @@ class Limit:
         """The least value that lets a solution stand."""
         routes = solution.routes
         if self.key == "cpus":
-            return len({cpu for route in routes.values() for cpu in route.cpus if cpu[0] == self.owner[0]})
+            return len({cpu for (route,) in routes.values() for cpu in route.instances if cpu[0] == self.owner[0]})
         if self.key == "capacity":
             load: Counter[Hop] = Counter()
-            for name, route in routes.items():
+            for name, (route,) in routes.items():
                 for hop in pairwise(route.path):
                     load[hop] += scenario.request[name].size
             return max(load[self.owner[0], self.owner[1]], load[self.owner[1], self.owner[0]])
         if self.key == "max_delay_ms":
-            return scenario.delay_ms(scenario.request[self.owner[0]], routes[self.owner[0]].path)
+            return scenario.delay_ms(scenario.request[self.owner[0]], routes[self.owner[0]][0].path)
         return 1
 
     def advice(self, value: float) -> str:

@@ -14,7 +14,7 @@ from placement.model.plan import Segment
 from placement.model.scenario import Request, Scenario
 from placement.solvers.cpsat.costs import Costs
 from placement.solvers.cpsat.reach import Reach
-from placement.solvers.interface import Cpu, Options, Route, Solution
+from placement.solvers.interface import InstanceKey, Options, Route, Solution
 from topologies.network import Hop
 
 MOST_VARIABLES = 200_000
@@ -24,7 +24,7 @@ Stage = tuple[str, int]
 """A request's name and a position in its chain."""
 Value = Callable[[IntVar], int]
 Terms = list[tuple[IntVar, int]]
-CpuReader = Callable[[Value], Mapping[Stage, Cpu]]
+CpuReader = Callable[[Value], Mapping[Stage, InstanceKey]]
 Packer = Callable[["Model"], CpuReader]
 """Adds to a model the rules for sharing CPUs, and returns how to read each stage's CPU from a solution."""
 
@@ -102,8 +102,8 @@ class Model:
             stages = tuple(cpus[request.name, i] for i in range(len(request.chain)))
             stops = pairwise([request.ingress, *(node for node, _ in stages), request.egress])
             used = ([hop for hop, variable in flow.items() if value(variable)] for flow in self._flows[request.name])
-            routes[request.name] = Route(
-                stages, tuple(_path(*ends, hops) for ends, hops in zip(stops, used, strict=True))
+            routes[request.name] = (
+                Route(stages, tuple(_path(*ends, hops) for ends, hops in zip(stops, used, strict=True))),
             )
         return Solution(routes)
 
@@ -111,7 +111,7 @@ class Model:
         """Rule out the routes of a solution that met their delay limit only thanks to rounding. Were there any?"""
         found = False
         for request in self.requests:
-            route, limit = solution.routes[request.name], request.max_delay_ms
+            (route,), limit = solution.routes[request.name], request.max_delay_ms
             if limit is not None and self.scenario.delay_ms(request, route.path) > limit + 1e-9:
                 flows = zip(self._flows[request.name], route.segments, strict=True)
                 self.program.add_bool_or([~flow[hop] for flow, segment in flows for hop in pairwise(segment)])
@@ -131,9 +131,9 @@ class Model:
 
     def _pin(self) -> Counter[Hop]:
         load: Counter[Hop] = Counter()
-        for name, route in self._options.pinned.items():
+        for name, (route,) in self._options.pinned.items():
             request = self.scenario.request[name]
-            for (node, number), vnf in zip(route.cpus, request.chain, strict=True):
+            for (node, number), vnf in zip(route.instances, request.chain, strict=True):
                 _, free = self.running[node].get(number, (vnf, self.scenario.network.node[node].units_per_cpu))
                 self.running[node][number] = (vnf, free - request.size)
             for hop in pairwise(route.path):

@@ -13,7 +13,7 @@ from ortools.sat.python.cp_model import IntVar
 
 from placement.bound.packing import fewest_cpus, needs, stage_sizes
 from placement.solvers.cpsat.model import CpuReader, Model, Stage, Terms, Value, total
-from placement.solvers.interface import Cpu
+from placement.solvers.interface import InstanceKey
 
 Candidates = dict[int, list[tuple[Stage, IntVar]]]
 """By size, the stages that may go to one node's instances of one type, and whether each does."""
@@ -38,8 +38,8 @@ def pack_compactly(model: Model) -> CpuReader:
             by_type[pool.vnf].append((pool.cpus, 1))
     _add_cuts(model, by_type)
 
-    def read(value: Value) -> dict[Stage, Cpu]:
-        cpus: dict[Stage, Cpu] = {}
+    def read(value: Value) -> dict[Stage, InstanceKey]:
+        cpus: dict[Stage, InstanceKey] = {}
         for node, on_node in pools.items():
             numbers = model.spare_cpus(node)
             cpus |= {stage: (node, number) for pool in on_node for stage, number in pool.deal(numbers, value)}

@@ -10,7 +10,7 @@ import numpy as np
 from placement.bound import least_opening
 from placement.bound.walks import Floats, Walks, can_host, delay_allowance
 from placement.model.scenario import Request, Scenario
-from placement.solvers.interface import Route
+from placement.solvers.interface import Routes
 from topologies.network import Hop
 
 _ROUNDING_ERROR = 1e-9
@@ -26,21 +26,21 @@ class Reach:
     to_egress: Mapping[str, float] = field(default_factory=dict)
 
 
-def everywhere(scenario: Scenario, pinned: Mapping[str, Route]) -> Iterator[Reach]:
+def everywhere(scenario: Scenario, pinned: Routes) -> Iterator[Reach]:
     """Every host and hop, for each request that is not pinned."""
     hosts = [node.name for node in scenario.network.nodes if can_host(node)]
     hops = list(scenario.network.link)
     return (Reach(request, hosts, hops) for request in scenario.requests if request.name not in pinned)
 
 
-def within(scenario: Scenario, pinned: Mapping[str, Route], ceiling: float = math.inf) -> Iterator[Reach]:
+def within(scenario: Scenario, pinned: Routes, ceiling: float = math.inf) -> Iterator[Reach]:
     """What each request that is not pinned can use within its size and delay, in a plan of at most `ceiling`."""
     network = scenario.network
     by_cost, by_delay = Walks.by_cost(network), Walks.by_delay(network)
     free = [request for request in scenario.requests if request.name not in pinned]
     shortest = by_cost.shortest(free).tolist()
     floor = least_opening(scenario, by_cost) + sum(r.size * least for r, least in zip(free, shortest, strict=True))
-    for name, route in pinned.items():
+    for name, (route,) in pinned.items():
         floor += scenario.request[name].size * sum(network.link[hop].cost for hop in pairwise(route.path))
     slack = ceiling * (1 + _ROUNDING_ERROR) - floor if math.isfinite(floor) else 0
 

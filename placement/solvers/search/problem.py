@@ -1,7 +1,6 @@
 """Turns a scenario into tables, and the tables' answer back into routes."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -10,7 +9,7 @@ import numpy as np
 
 from placement.bound.packing import apart_stages, together_stages
 from placement.model.scenario import Request, Scenario
-from placement.solvers.interface import Cpu, Route
+from placement.solvers.interface import InstanceKey, Route, Routes
 from placement.solvers.search import tables
 from placement.solvers.search.tables import NONE, Layout, Snapshot, Table
 
@@ -21,7 +20,7 @@ _DELAY_TOLERANCE = 5e-10  # half of the checker's, which adds up in another orde
 class Problem:
     """The requests that are not pinned, on what the pinned ones leave of the network."""
 
-    def __init__(self, scenario: Scenario, pinned: Mapping[str, Route]) -> None:
+    def __init__(self, scenario: Scenario, pinned: Routes) -> None:
         self.scenario = scenario
         self.pinned = pinned
         self.is_constrained = is_constrained(scenario)
@@ -30,7 +29,7 @@ class Problem:
         self._node = {name: number for number, name in enumerate(self.names)}
         vnfs = dict.fromkeys(vnf for request in scenario.requests for vnf in request.chain)
         self._vnf = {name: number for number, name in enumerate(vnfs)}
-        self._pinned_cpu: dict[Cpu, int] = {}
+        self._pinned_cpu: dict[InstanceKey, int] = {}
         self.pinned_cost = 0.0
         self.first_arc, self.arcs = self._arcs()
         self.stops, self.requests = self._stops()
@@ -73,16 +72,16 @@ class Problem:
         seats["node"], seats["cpu"] = self.stops["node"], NONE
         return seats
 
-    def seats_of(self, routes: Mapping[str, Route]) -> Table:
+    def seats_of(self, routes: Routes) -> Table:
         """The placement of a solution."""
         rows = dict(self._pinned_cpu)
-        cpus = [cpu for request in self.free for cpu in routes[request.name].cpus]
+        cpus = [cpu for request in self.free for cpu in routes[request.name][0].instances]
         seats = self.no_seats()
         seats["node"][self.stages] = [self._node[node] for node, _ in cpus]
         seats["cpu"][self.stages] = [rows.setdefault(cpu, len(rows)) for cpu in cpus]
         return seats
 
-    def routes_of(self, plan: Snapshot, trail: Table) -> dict[str, Route]:
+    def routes_of(self, plan: Snapshot, trail: Table) -> Routes:
         """Every request's route."""
         numbers = [number for _, number in self._pinned_cpu]
         unused = max(numbers, default=0) + 1
@@ -100,13 +99,15 @@ class Problem:
                     segments.append(segments[-1][-1:])
                 else:
                     segments[-1].append(ends[arc])
-            routes[request.name] = Route(tuple(seats[first : first + len(request.chain)]), tuple(map(tuple, segments)))
+            routes[request.name] = (
+                Route(tuple(seats[first : first + len(request.chain)]), tuple(map(tuple, segments))),
+            )
         return routes
 
     def _arcs(self) -> tuple[Table, Table]:
         network = self.scenario.network
         room = {hop: _UNLIMITED if link.capacity is None else link.capacity for hop, link in network.link.items()}
-        for name, route in self.pinned.items():
+        for name, (route,) in self.pinned.items():
             size = self.scenario.request[name].size
             for segment in route.segments:
                 for hop in pairwise(segment):
@@ -150,10 +151,10 @@ class Problem:
         nodes = np.zeros(len(given), tables.NODE)
         nodes["cpus"], nodes["units"] = [node.cpus for node in given], [node.units_per_cpu for node in given]
         nodes["opening"], nodes["head"] = [node.opening_cost for node in given], NONE
-        held: dict[Cpu, list[int]] = {}
-        for name, route in self.pinned.items():
+        held: dict[InstanceKey, list[int]] = {}
+        for name, (route,) in self.pinned.items():
             request = self.scenario.request[name]
-            for vnf, cpu in zip(request.chain, route.cpus, strict=True):
+            for vnf, cpu in zip(request.chain, route.instances, strict=True):
                 held.setdefault(cpu, [self._node[cpu[0]], self._vnf[vnf], 0])[2] += request.size
         self._pinned_cpu = {cpu: row for row, cpu in enumerate(sorted(held, key=held.__getitem__))}
 

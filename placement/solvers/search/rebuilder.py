@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from placement.solvers.interface import Route
+from placement.solvers.interface import Routes
 from placement.solvers.search import tables
 from placement.solvers.search.effort import SLICE, Allowance
 from placement.solvers.search.kernels.rebuilding import rebuild
@@ -81,7 +81,7 @@ class Rebuilder:
             self._improve(allowance, heat * (1 - used))
             yield used
 
-    def routes(self) -> dict[str, Route]:
+    def routes(self) -> Routes:
         """The best plan's routes."""
         return self._problem.routes_of(self.best, self._routing.trail)
 

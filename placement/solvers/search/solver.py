@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
@@ -11,7 +10,8 @@ from placement.check import check_plan
 from placement.model.infeasible import Infeasible
 from placement.model.scenario import Scenario
 from placement.solvers import paper
-from placement.solvers.interface import Options, Route, Solution
+from placement.solvers.assembly import assemble
+from placement.solvers.interface import Options, Routes, Solution
 from placement.solvers.search.distances import survey
 from placement.solvers.search.effort import Effort, is_touch_up
 from placement.solvers.search.loading import Interrupted, load
@@ -19,12 +19,9 @@ from placement.solvers.search.problem import Problem, is_constrained, relaxed
 from placement.solvers.search.starts import Starts
 from placement.solvers.search.tables import Graph
 from placement.solvers.search.tidying import tidied
-from placement.solving.assembly import assemble
 
 WORKERS = 2
 """The same on every machine, or the plan would depend on the number of cores."""
-
-Routes = Mapping[str, Route]
 
 
 def solve(scenario: Scenario, options: Options, effort: float = 1) -> Solution:

@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Iterator
 
-from placement.solvers.interface import Route
+from placement.solvers.interface import Routes
 from placement.solvers.search.annealer import Annealer
 from placement.solvers.search.effort import Allowance, Effort
 from placement.solvers.search.problem import Problem
@@ -47,7 +47,7 @@ class Worker:
         """The cost of the best plan so far; infinite while there is none."""
         return math.inf if self._best is None else self._best.cost
 
-    def routes(self) -> dict[str, Route] | None:
+    def routes(self) -> Routes | None:
         """The best plan's routes."""
         return None if self._best is None else self._best.routes()
 

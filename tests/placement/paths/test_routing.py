@@ -1,3 +1,4 @@
+import math
 from collections import Counter
 from itertools import combinations, pairwise, product
 
@@ -17,11 +18,11 @@ DIRECT, AROUND = (("a", "b"),), (("a", "c", "b"),)
 
 def test_the_cheapest_path_gives_way_to_delay_load_and_failure():
     assert route_through(TRIANGLE, "ab") == DIRECT
-    assert route_through(TRIANGLE, "ab", max_delay_ms=8) == AROUND
-    assert route_through(TRIANGLE, "ab", size=2, load={("a", "b"): 1}) == AROUND
-    assert route_through(TRIANGLE, "ab", size=2, load={("b", "a"): 2}) == DIRECT
+    assert route_through(TRIANGLE, "ab", delay_budget=8) == AROUND
+    assert route_through(TRIANGLE, "ab", sizes=[2], load={("a", "b"): 1}) == AROUND
+    assert route_through(TRIANGLE, "ab", sizes=[2], load={("b", "a"): 2}) == DIRECT
     assert route_through(TRIANGLE, "ab", down={("b", "a")}) == AROUND
-    assert route_through(TRIANGLE, "ab", max_delay_ms=1.5) is None
+    assert route_through(TRIANGLE, "ab", delay_budget=1.5) is None
 
 
 def test_stops_on_one_node_make_segments_of_one_node():
@@ -50,7 +51,7 @@ def test_it_agrees_with_trying_every_route(values, stops, limit):
 
     choices = [list(nx.all_simple_paths(graph, a, b)) for a, b in pairwise(stops)]
     costs = [cost for route in product(*choices) if (cost := cost_if_allowed(route)) is not None]
-    found = route_through(network, stops, max_delay_ms=limit)
+    found = route_through(network, stops, delay_budget=math.inf if limit is None else limit)
     if costs:
         assert [(segment[0], segment[-1]) for segment in found] == list(pairwise(stops))
         assert cost_if_allowed(found) == min(costs)

@@ -3,8 +3,8 @@
 from itertools import pairwise
 
 from placement import scenario_from_dict
+from placement.solvers.assembly import assemble
 from placement.solvers.interface import Route, Solution
-from placement.solving.assembly import assemble
 
 ODD_NAMES = [
     "<script>document.title='run'</script>",
@@ -26,8 +26,8 @@ def routed(requests, lower_bound=0, **keys):
     for request, segments in requests:
         stages = zip(segments[1:], request["chain"], strict=True)
         cpus = tuple((segment[0], numbers.setdefault(vnf, len(numbers))) for segment, vnf in stages)
-        routes[request["name"]] = Route(cpus, tuple(map(tuple, segments)))
-    paths = [route.path for route in routes.values()]
+        routes[request["name"]] = (Route(cpus, tuple(map(tuple, segments))),)
+    paths = [route.path for (route,) in routes.values()]
     data = {
         "topology": {
             "nodes": sorted({node for path in paths for node in path}),

@@ -23,7 +23,7 @@ def test_no_requests_cost_nothing():
 
 
 def test_a_plan_that_fails_the_check_is_never_returned(monkeypatch):
-    short = Solution({"r": Route((("a", 0),), (("a",), ("a",)))})
+    short = Solution({"r": (Route((("a", 0),), (("a",), ("a",))),)})
     monkeypatch.setattr(paper, "solve", lambda scenario, options: short)
     with pytest.raises(RuntimeError, match="must run from 'a' to 'b'"):
         solve(scenario_from_dict(SCENARIO), "paper")

@@ -6,9 +6,9 @@ import pytest
 
 from placement import Infeasible, check_plan, solve
 from placement.solvers import exact, ilp, search
+from placement.solvers.assembly import assemble
 from placement.solvers.cpsat import settle
 from placement.solvers.interface import Options
-from placement.solving.assembly import assemble
 from tests.placement.brute_force import optimum, seeds, tiny_optimum, tiny_scenario
 from tests.placement.handmade import network, request, scenario
 

@@ -5,9 +5,9 @@ from random import Random
 import pytest
 
 from placement import Infeasible, check_plan
+from placement.solvers.assembly import assemble
 from placement.solvers.cpsat import conflict, packing, settle
 from placement.solvers.interface import Options
-from placement.solving.assembly import assemble
 from tests.placement.brute_force import fewest_bins, seeds
 from tests.placement.handmade import network, request, scenario
 

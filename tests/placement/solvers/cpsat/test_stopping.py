@@ -12,9 +12,9 @@ from ortools.sat.python import cp_model
 from placement import Infeasible, scenario_from_dict, solve
 from placement.bound import lower_bound
 from placement.solvers import exact, ilp
+from placement.solvers.assembly import solution_of
 from placement.solvers.cpsat import model
 from placement.solvers.interface import Options
-from placement.solving.assembly import solution_of
 from placement.solving.frame import optimum_from, solve_with
 from topologies.sources.generate import paper_scenario
 

@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.solvers import KINDS
 from placement import check_plan, scenario_from_dict
+from placement.solvers.assembly import assemble
 from placement.solvers.interface import Solution
 from placement.solvers.search import rebuilder
 from placement.solvers.search.annealer import Annealer
@@ -15,7 +16,6 @@ from placement.solvers.search.distances import survey
 from placement.solvers.search.effort import Allowance
 from placement.solvers.search.problem import Problem
 from placement.solvers.search.starts import Starts
-from placement.solving.assembly import assemble
 
 WORK = Allowance(1_000_000, lambda: False)
 

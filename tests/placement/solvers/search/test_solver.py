@@ -11,8 +11,8 @@ import pytest
 from benchmarks.solvers import KINDS, paper
 from placement import Infeasible, check_plan, scenario_from_dict, solve
 from placement.solvers import cpsat, search
+from placement.solvers.assembly import assemble, solution_of
 from placement.solvers.interface import Options
-from placement.solving.assembly import assemble, solution_of
 from placement.solving.frame import solve_with
 from tests.placement.brute_force import optimum, tiny_scenario
 
@@ -80,8 +80,10 @@ def test_many_new_requests_share_instances_with_pinned_ones_and_leave_them_be(ki
     solution = search.solve(scenario, Options(pinned=pinned), effort=0.005)
     assert check_plan(assemble(scenario, "search", solution)) == []
     assert {name: solution.routes[name] for name in pinned} == pinned
-    old = {cpu for route in pinned.values() for cpu in route.cpus}
-    assert any(cpu in old for name, route in solution.routes.items() if name not in pinned for cpu in route.cpus)
+    old = {cpu for (route,) in pinned.values() for cpu in route.instances}
+    assert any(
+        cpu in old for name, (route,) in solution.routes.items() if name not in pinned for cpu in route.instances
+    )
 
 
 @pytest.mark.slow

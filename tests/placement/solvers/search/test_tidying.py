@@ -14,6 +14,6 @@ from topologies.network import Network, Node
 )
 def test_stages_share_an_instance_where_that_saves_one_and_is_not_pinned(sizes, pinned, numbers):
     requests = tuple(Request(name, "a", "a", ("f",), size) for name, size in zip("xyz", sizes, strict=True))
-    routes = {name: Route((("a", number),), (("a",), ("a",))) for number, name in enumerate("xyz")}
+    routes = {name: (Route((("a", number),), (("a",), ("a",))),) for number, name in enumerate("xyz")}
     result = tidied(Scenario(Network((Node("a"),), ()), requests), routes, {name: routes[name] for name in pinned})
-    assert [route.cpus[0][1] for route in result.values()] == numbers
+    assert [route.instances[0][1] for (route,) in result.values()] == numbers

@@ -1,0 +1,49 @@
+"""What a plan pays for: opening its PoPs, starting its instances, and crossing links."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from chainsteer.files.scalars import tidy
+from placement.model.plan import Chain, Cost, Instance
+from placement.model.scenario import Scenario
+from placement.model.sizes import crossings
+from topologies.network import Link, Network, Node
+
+
+def opening_cost(scenario: Scenario, node: Node) -> float:
+    """What a plan pays, once, if it runs any instance at the node."""
+    return node.opening_cost
+
+
+def instance_cost(scenario: Scenario, vnf: str, node: Node) -> float:
+    """What a plan pays for each instance of a VNF type at a node. Instances are free once the node is open."""
+    return 0
+
+
+def link_cost(link: Link, units: int = 1) -> float:
+    """What a plan pays when so many units cross a link once."""
+    return units * link.cost
+
+
+def path_cost(network: Network, path: Sequence[str]) -> float:
+    """What one unit pays for the links along a path."""
+    return math.fsum(link_cost(network.link[hop]) for hop in pairwise(path))
+
+
+def plan_cost(scenario: Scenario, instances: Sequence[Instance], chains: Iterable[Chain]) -> Cost:
+    """The cost of a plan with these instances and chains."""
+    node, link = scenario.network.node, scenario.network.link
+    opening = math.fsum(opening_cost(scenario, node[name]) for name in {instance.node for instance in instances})
+    running = math.fsum(instance_cost(scenario, instance.vnf, node[instance.node]) for instance in instances)
+    links = math.fsum(
+        link_cost(link[hop], units)
+        for chain in chains
+        for hop, units in crossings(scenario, scenario.request[chain.request], chain.segments, chain.size)
+    )
+    return Cost(rounded_cost(opening + running + links), rounded_cost(opening), rounded_cost(links))
+
+
+def rounded_cost(amount: float) -> float:
+    """A cost without the noise of binary fractions: 0.3 for 0.1 + 0.2, and 3 for 3.0."""
+    return tidy(round(float(amount), 9))

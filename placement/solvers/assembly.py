@@ -1,0 +1,76 @@
+"""From a solver's solution to a plan, which has named instances and a cost, and back."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+
+from placement.model.costs import plan_cost, rounded_cost
+from placement.model.plan import Chain, Instance, Plan
+from placement.model.scenario import Scenario
+from placement.solvers.interface import InstanceKey, Route, Solution
+
+
+def assemble(scenario: Scenario, solver: str, solution: Solution, ids: Mapping[InstanceKey, str] | None = None) -> Plan:
+    """Turn a solution into a plan. The instances in `ids` keep those ids, and the others get new ones."""
+    vnfs = _vnf_types(scenario, solution)
+    names = _name_instances(vnfs, ids or {})
+    order = {node.name: number for number, node in enumerate(scenario.network.nodes)}
+    instances = tuple(
+        Instance(names[key], key[0], vnfs[key]) for key in sorted(vnfs, key=lambda key: (order[key[0]], vnfs[key]))
+    )
+    chains = tuple(
+        Chain(request.name, tuple(names[key] for key in route.instances), route.segments, route.size)
+        for request in scenario.requests
+        for route in solution.routes[request.name]
+    )
+    cost = plan_cost(scenario, instances, chains)
+    # Tighter than the checker's tolerance, so that the checker accepts every claim made here.
+    optimal = math.isclose(solution.lower_bound, cost.total, rel_tol=1e-12, abs_tol=1e-7)
+    bound = cost.total if optimal else rounded_cost(solution.lower_bound)
+    return Plan(scenario, solver, cost, bound, optimal, instances, chains)
+
+
+def instance_keys(instances: Iterable[Instance]) -> dict[str, InstanceKey]:
+    """A key for each instance id. The instances of each node are numbered from 0, in the order given."""
+    count: Counter[str] = Counter()
+    keys = {}
+    for instance in instances:
+        keys[instance.id] = (instance.node, count[instance.node])
+        count[instance.node] += 1
+    return keys
+
+
+def routes_of(chains: Iterable[Chain], keys: Mapping[str, InstanceKey]) -> tuple[Route, ...]:
+    """A plan's chains as routes, given the key of each instance id."""
+    return tuple(Route(tuple(keys[name] for name in chain.instances), chain.segments, chain.size) for chain in chains)
+
+
+def solution_of(plan: Plan) -> Solution:
+    """Turn a plan into a solution. The plan's lower bound is left out, since a file can claim anything."""
+    keys = instance_keys(plan.instances)
+    return Solution({name: routes_of(chains, keys) for name, chains in plan.chains_of.items()})
+
+
+def _vnf_types(scenario: Scenario, solution: Solution) -> dict[InstanceKey, str]:
+    vnfs: dict[InstanceKey, str] = {}
+    for request in scenario.requests:
+        for route in solution.routes[request.name]:
+            for key, vnf in zip(route.instances, request.chain, strict=True):
+                vnfs.setdefault(key, vnf)
+    return vnfs
+
+
+def _name_instances(vnfs: Mapping[InstanceKey, str], ids: Mapping[InstanceKey, str]) -> dict[InstanceKey, str]:
+    """Give each instance that has no id the first free one of the form `firewall.1@lyon`."""
+    names = dict(ids)
+    taken = set(ids.values())
+    last: defaultdict[tuple[str, str], int] = defaultdict(int)
+    for key, vnf in vnfs.items():
+        node = key[0]
+        while key not in names:
+            last[vnf, node] += 1
+            name = f"{vnf}.{last[vnf, node]}@{node}"
+            if name not in taken:
+                names[key] = name
+                taken.add(name)
+    return names
