@@ -10,7 +10,7 @@ fits each request, and `judging` holds what was seen on the wire against the pla
 """
 
 from chainsteer.errors import MachineError
-from emulation.judging.verdict import Verdict
 from emulation.run.running import emulate
+from placement.report.verdict import Verdict
 
 __all__ = ["MachineError", "Verdict", "emulate"]

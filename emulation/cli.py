@@ -50,22 +50,20 @@ def run(
     source = source or example_path()
     given = load_scenario_or_plan(source)
     settings = Settings(source, allow_commands, controller_python, pcap=pcap is not None, shell=shell, quiet=False)
-    require_runnable(given, settings)
+    require_runnable(given, settings)  # before any folder is made or any time is spent on placing
     outputs = Outputs(source, given, out, verdict, report, pcap)
     outputs.prepare()
-    plan = given if isinstance(given, Plan) else _place(given, solver, seed, settings)
+    plan = given if isinstance(given, Plan) else _place(given, solver, seed)
     show_plan(plan)
     note("Starting the lab ...")
-    with run_lab(plan, settings) as outcome:
-        show_verdict(outcome.verdict)
-        outputs.write(plan, outcome)
-    raise typer.Exit(0 if outcome.verdict.passed else 1)
+    with run_lab(plan, settings) as result:
+        show_verdict(result.verdict)
+        outputs.write(plan, result)
+    raise typer.Exit(0 if result.verdict.passed else 1)
 
 
-def _place(scenario: Scenario, solver: str, seed: int, settings: Settings) -> Plan:
+def _place(scenario: Scenario, solver: str, seed: int) -> Plan:
     for line in scenario.notes:
         note(line)
     note(f"Placing with {solver} ...")
-    plan = solve(scenario, solver, seed)
-    require_runnable(plan, settings)  # only now is the number of instances known
-    return plan
+    return solve(scenario, solver, seed)

@@ -112,7 +112,7 @@ def report(
 ) -> None:
     """Draw a plan as one page that needs no network."""
     from placement.report import report_format, write_report
-    from placement.report.verdict import load_verdict
+    from placement.report.verdict_file import load_verdict
 
     report_format(output)
     require_writable(output, inputs=(source,) if verdict is None else (source, verdict))

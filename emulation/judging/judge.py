@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from emulation.judging.journey import Step, as_if_sent_once, describe, instances_of, path_of, planned_steps, seen_steps
-from emulation.judging.verdict import ChainVerdict, Passage
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import LabLayout
 from emulation.packets.frames import lasting_part, mac_bytes
 from emulation.probing.probes import BULK, TIMING, UNMATCHED, Probe
 from placement.model.plan import Plan
 from placement.model.scenario import Request
+from placement.report.verdict import ChainVerdict, Passage
 
 _MOST_FAILURES = 6
 

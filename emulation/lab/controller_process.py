@@ -4,7 +4,7 @@ import http.client
 import json
 import signal
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,8 @@ from placement.formats import save_plan
 from placement.model.plan import Plan
 
 HTTP_ADDRESS = "127.0.0.1:8080"
+
+_TCP_LISTEN = "0A"  # as /proc/net/tcp prints that state
 
 
 class ControllerProcess:
@@ -55,22 +57,37 @@ class ControllerProcess:
         """The controller's /status, or nothing when it does not answer."""
         return dict(json.loads(_get("/status") or "{}"))
 
+    def wait_until_listening(self, seconds: float = 120) -> bool:
+        """Wait until the controller takes OpenFlow connections, and return whether it did in time."""
+        return self._wait_for(lambda: _is_listening(OPENFLOW_ADDRESS), seconds)
+
     def wait(self, seconds: float = 120) -> bool:
-        """Wait for the controller to say that the plan is in force, and tell whether it did in time."""
-        in_time = wait_until(lambda: self.failures() or _get("/healthz") == b"in force\n", seconds, every=0.05)
-        if failures := self.failures():
-            raise LabError(*failures)
-        return in_time
+        """Wait until the controller reports the plan in force, and return whether it did in time."""
+        return self._wait_for(lambda: _get("/healthz") == b"in force\n", seconds)
 
     def failures(self) -> list[str]:
         """A message with the end of the controller's log, if it is no longer running."""
         return [f"the {message}" for message in stopped("controller", self.process)]
+
+    def _wait_for(self, condition: Callable[[], bool], seconds: float) -> bool:
+        """Poll a condition. Raises `LabError` if the controller ends meanwhile."""
+        in_time = wait_until(lambda: self.failures() or condition(), seconds, every=0.05)
+        if failures := self.failures():
+            raise LabError(*failures)
+        return in_time
 
 
 def inventory_text(inventory: Mapping[str, object]) -> str:
     """An inventory as YAML."""
     readable = "\\x85" not in repr(inventory)  # PyYAML leaves this line break as it is, and reads it back as a space
     return yaml.safe_dump(inventory, allow_unicode=readable, sort_keys=False, default_flow_style=None)
+
+
+def _is_listening(address: str) -> bool:
+    """Look in the kernel's table of sockets, because a trial connection would show in the controller's log."""
+    port = int(address.rpartition(":")[2])
+    rows = map(str.split, Path("/proc/net/tcp").read_text().splitlines())
+    return any(local.endswith(f":{port:04X}") and state == _TCP_LISTEN for _, local, _, state, *_ in rows)
 
 
 def _get(path: str) -> bytes:

@@ -1,9 +1,9 @@
 """A layout brought to life in Mininet, for use inside `run_isolated`."""
 
 import socket
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -30,7 +30,7 @@ _SILENT_BOX = {"ipv6/conf/default/disable_ipv6": 1}
 
 
 class Lab:
-    """The running switches, hosts and VNFs. VNF commands run in `folder`. The controller is started separately."""
+    """The running switches, hosts and VNFs. VNF commands run in `folder`. `SteeredLab` adds the controller."""
 
     def __init__(self, layout: LabLayout, folder: Path | None = None) -> None:
         self.layout = layout
@@ -43,12 +43,14 @@ class Lab:
         _side_by_side(self._configure_box, layout.boxes.values())
         if not wait_until(lambda: all(map(_is_up, layout.ports)), seconds=30):
             raise LabError("the lab's interfaces did not come up")
-        self.longest_delay_ms = self._add_delays()
+        self._delays_ms = self._add_delays()
+        self.longest_delay_ms = max(self._delays_ms.values(), default=0)
         self.vnfs = Vnfs(layout, self.inside, folder)  # first: the kernel datapath would take the frames that try them
-        self.ovs.add_bridges(
+        bridges = (
             Bridge(switch.name, switch.dpid, {p.number: p.interface for p in layout.ports if p.node == node})
             for node, switch in layout.switches.items()
         )
+        self.ovs.add_bridges(bridges, controller=None)
 
     def inside(self, place: Host | Middlebox) -> AbstractContextManager[None]:
         """Enter a host's or an instance's namespace. Sockets and processes made meanwhile stay there."""
@@ -65,6 +67,15 @@ class Lab:
     def set_link(self, here: str, there: str, *, up: bool) -> None:
         """Plug or unplug the link between two nodes. Both switches see it."""
         ip([f"link set {self.layout.links[here, there].interface} {'up' if up else 'down'}"])
+
+    @contextmanager
+    def without_delays(self) -> Iterator[None]:
+        """Switch the emulated delays off for the length of a `with` block."""
+        _set_delays(dict.fromkeys(self._delays_ms, 0))
+        try:
+            yield
+        finally:
+            _set_delays(self._delays_ms)
 
     def forget_neighbours(self, host: Host) -> None:
         """Give a host's entries back to the machine's neighbour table, which by default holds only 1,024."""
@@ -124,17 +135,24 @@ class Lab:
             # The userspace datapath would forward frames with their checksums still to be filled in.
             run("ethtool", "-K", host.interface, "tx", "off")
 
-    def _add_delays(self) -> float:
-        """Delay links and dummy VNFs as the scenario says, if this kernel can. Return the longest delay made."""
-        delays = [(port, self.layout.network.link[hop].delay_ms) for hop, port in self.layout.links.items()]
+    def _add_delays(self) -> dict[LabPort, float]:
+        """Delay links and dummy VNFs as the scenario says. Return the delays made: none if the kernel lacks netem."""
+        wanted = {port: self.layout.network.link[hop].delay_ms for hop, port in self.layout.links.items()}
         for box in self.layout.boxes.values():
-            delays += [(port, box.vnf.delay_ms) for port in box.ports if box.vnf.command is None]
-        commands = [f"qdisc add dev {port.interface} root netem delay {ms:.3f}ms\n" for port, ms in delays if ms]
+            wanted |= {port: box.vnf.delay_ms for port in box.ports if box.vnf.command is None}
+        delays = {port: ms for port, ms in wanted.items() if ms}
         try:
-            run("tc", "-batch", "-", stdin="".join(commands))
+            _set_delays(delays)
         except LabError:
-            return 0
-        return max((ms or 0 for _, ms in delays), default=0)
+            return {}
+        return delays
+
+
+def _set_delays(delays_ms: Mapping[LabPort, float]) -> None:
+    """Give each port a netem queue that holds back the frames that leave by it, or change the one that it has."""
+    if delays_ms:
+        lines = (f"qdisc replace dev {port.interface} root netem delay {ms:.3f}ms\n" for port, ms in delays_ms.items())
+        run("tc", "-batch", "-", stdin="".join(lines))
 
 
 def _side_by_side(work: Callable[[T], None], items: Iterable[T]) -> None:

@@ -14,6 +14,7 @@ from emulation.packets.frames import EXPERIMENTAL_ETHERTYPE
 
 OPENFLOW_ADDRESS = "127.0.0.1:6653"
 
+_CONTROLLER = f"tcp:{OPENFLOW_ADDRESS}"
 _DATAPATH_TYPES = {"kernel": "system", "userspace": "netdev"}
 _LOG_TO_CONSOLE_ONLY = ("-vsyslog:off", "-vconsole:info")
 _START_SECONDS = 30
@@ -63,8 +64,8 @@ class Ovs:
         """Empty the datapath's cache, which lags the tables and may still drop what they now forward."""
         self._appctl("revalidator/purge")
 
-    def add_bridges(self, bridges: Iterable[Bridge], controller: str | None = f"tcp:{OPENFLOW_ADDRESS}") -> None:
-        """Make bridges that forward nothing by themselves and keep calling the controller, all in one transaction."""
+    def add_bridges(self, bridges: Iterable[Bridge], controller: str | None = _CONTROLLER) -> None:
+        """Make bridges that forward nothing by themselves, in one transaction. See also `set_controller`."""
         # Without this kind of QoS, Open vSwitch removes a port's queueing discipline, and with it the link's delay.
         words = ["--", "--id=@untouched", "create", "qos", "type=linux-noop"]
         for bridge in bridges:
@@ -72,12 +73,19 @@ class Ovs:
             words += [f"datapath_type={_DATAPATH_TYPES[self.datapath]}", "fail_mode=secure", "protocols=OpenFlow13"]
             words += [f"other_config:datapath-id={bridge.dpid}", "other_config:disable-in-band=true"]
             if controller:
-                words += [f"controller=@{bridge.name}", "--", f"--id=@{bridge.name}", "create", "controller"]
-                words += [f'target="{controller}"', "max_backoff=1000"]
+                words += _controller_words(bridge.name, controller)
             for number, interface in bridge.ports.items():
                 words += ["--", "add-port", bridge.name, interface, "qos=@untouched"]
                 words += ["--", "set", "interface", interface, f"ofport_request={number}"]
         self.vsctl(*words)
+
+    def set_controller(self, bridges: Iterable[str], controller: str = _CONTROLLER) -> None:
+        """Make the named bridges connect to a controller, which should be listening already.
+
+        Open vSwitch applies `max_backoff` only after a bridge's first connection. Until then, it waits 1, 2, 4 and
+        then 8 s after each failed attempt.
+        """
+        self.vsctl(*(word for bridge in bridges for word in _controller_words(bridge, controller)))
 
     def restart(self) -> None:
         """Kill ovs-vswitchd and start it again: every bridge comes back with empty tables."""
@@ -125,6 +133,12 @@ class Ovs:
         finally:
             self.vsctl("--if-exists", "del-br", "trial")
             ip(["link del trial0"])
+
+
+def _controller_words(bridge: str, target: str) -> list[str]:
+    """The `ovs-vsctl` commands that give a bridge a controller. 1,000 ms is the lowest `max_backoff` allowed."""
+    create = ["--", f"--id=@{bridge}", "create", "controller", f'target="{target}"', "max_backoff=1000"]
+    return [*create, "--", "set", "bridge", bridge, f"controller=@{bridge}"]
 
 
 def _echoes(wire: socket.socket) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from emulation.judging.verdict import Verdict
+from placement.report.verdict import Verdict
 
 
 class Progress(NamedTuple):

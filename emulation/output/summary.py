@@ -2,9 +2,9 @@
 
 from chainsteer.console import plain, say
 from chainsteer.wording import counted
-from emulation.judging.verdict import Verdict
 from placement.model.plan import Plan
 from placement.report.summary import amount
+from placement.report.verdict import Verdict
 
 
 def show_plan(plan: Plan) -> None:

@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from chainsteer.console import plain
-from emulation.judging.verdict import ChainVerdict
+from placement.report.verdict import ChainVerdict
 
 _PIPE_WIDTH = 1_000_000
 _NARROWEST = 72
@@ -48,7 +48,7 @@ def _side_by_side(chains: Sequence[ChainVerdict]) -> Table:
     for chain in chains:
         seen = chain.forward
         orders = _in_order(seen.expected), _in_order(seen.observed, seen.expected)
-        path = _in_order(seen.observed_path, seen.expected_path)
+        path = _in_order(seen.observed_path or (), seen.expected_path)
         table.add_row(Text(plain(chain.request)), *orders, path, *_findings(chain))
     return table
 
@@ -60,7 +60,7 @@ def _stacked(chains: Sequence[ChainVerdict], *, paths: bool, width: int | None =
     for chain in chains:
         seen = chain.forward
         planned = [_in_order(seen.expected), _in_order(seen.expected_path or ())]
-        observed = [_in_order(seen.observed, seen.expected), _in_order(seen.observed_path, seen.expected_path)]
+        observed = [_in_order(seen.observed, seen.expected), _in_order(seen.observed_path or (), seen.expected_path)]
         for cell in planned:
             cell.stylize("dim")
         table.add_row(Text(plain(chain.request)), Text("planned", "dim"), *planned[: 1 + paths])
@@ -84,8 +84,13 @@ def _findings(chain: ChainVerdict) -> list[Text]:
     else:
         result = Text("ok" if chain.blocked_at is None else "ok, blocked", "green")
     rtt = "-" if chain.rtt_ms is None else f"{chain.rtt_ms:.{2 if chain.rtt_ms < 0.1 else 1}f}"
-    speed = "-" if chain.throughput_mbps is None else f"{chain.throughput_mbps:.{chain.throughput_mbps < 10:d}f}"
+    speed = "-" if chain.throughput_mbps is None else _speed(chain.throughput_mbps)
     return [Text(rtt), Text(speed), result]
+
+
+def _speed(mbps: float) -> str:
+    """At least two significant digits, so that a slow chain does not read as 0."""
+    return f"{mbps:.2g}" if mbps < 1 else f"{mbps:.1f}" if mbps < 10 else f"{mbps:.0f}"
 
 
 def _in_order(names: Sequence[str], planned: Sequence[str] | None = None) -> Text:

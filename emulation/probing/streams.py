@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
-PATIENCE = 10.0
+STALL_SECONDS = 10.0
 """The seconds that a connection may go without progress."""
 
 _POLL_MS = 20
@@ -18,7 +18,8 @@ _MOST_READ = 1 << 18
 class Stream:
     """One direction of a connection, on sockets that do not block. It sends while under `window` bytes are on the way.
 
-    No segment carries parts of two `chunks`, even when it is sent again. It stops at the first arrival after `until`.
+    No segment carries parts of two `chunks`, even when it is sent again.
+    It stops early at the first arrival after the time `until`, provided that `at_least` bytes have arrived.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class Stream:
         *,
         window: float = math.inf,
         until: float = math.inf,
+        at_least: int = 1,
     ) -> None:
         self.source = source
         self.sink = sink
@@ -37,6 +39,7 @@ class Stream:
         self._chunks = chunks
         self._window = window
         self._until = until
+        self._at_least = at_least
         self._unsent = next(chunks, b"")
         self._under_way = bytearray()
         self._progressed_at = time.monotonic()
@@ -44,7 +47,7 @@ class Stream:
     @property
     def is_over(self) -> bool:
         """Whether it has failed, its time is up, or everything has arrived."""
-        time_is_up = self.received > 0 and self._progressed_at > self._until
+        time_is_up = self.received >= self._at_least and self._progressed_at > self._until
         return self.error is not None or time_is_up or not (self._unsent or self._under_way)
 
     @property
@@ -58,7 +61,7 @@ class Stream:
             for step in (self._receive, self._send):
                 with suppress(BlockingIOError):
                     step()
-            if time.monotonic() > self._progressed_at + PATIENCE:
+            if time.monotonic() > self._progressed_at + STALL_SECONDS:
                 raise OSError("it stalled")
         except OSError as error:
             self.error = f"{error.strerror or error} after {self.received} bytes"

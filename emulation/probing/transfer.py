@@ -16,7 +16,7 @@ from emulation.lab.network import Lab
 from emulation.packets.flows import Flow
 from emulation.probing.probes import Probe, ProbeMaker
 from emulation.probing.sending import tcp_socket_at_end_of
-from emulation.probing.streams import PATIENCE, Stream, pump
+from emulation.probing.streams import STALL_SECONDS, Stream, pump
 from placement.model.scenario import Request
 
 _BULK_BYTES = 1 << 16
@@ -55,7 +55,7 @@ def connect(lab: Lab, wanted: Sequence[tuple[Request, Flow]], stack: ExitStack) 
     connections = list(waiting.values())
     for connection in connections:
         connection.client.connect_ex((str(connection.flow.dst), connection.flow.dst_port))
-    while waiting and (ready := poller.poll(PATIENCE * 1000)):
+    while waiting and (ready := poller.poll(STALL_SECONDS * 1000)):
         for descriptor, _ in ready:
             egress, listener = listeners[descriptor]
             server, peer = listener.accept()
@@ -83,17 +83,21 @@ def exchange(
 
 
 def measure(connection: Connection) -> float | None:
-    """The forward throughput in Mbit/s, or `None` if this fails. It closes the connection."""
+    """The forward throughput in Mbit/s, or `None` if the transfer fails. It closes the connection.
+
+    The transfer lasts 0.1 s, or longer until 64 KB have arrived: the time of a few segments shows only the latency.
+    """
     assert connection.server is not None
     with connection.client as client, connection.server as server:
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _TIMED_CHUNK)
         started = time.monotonic()
         numbered = (n.to_bytes(4) * (_TIMED_CHUNK // 4) for n in itertools.count())
-        stream = Stream(client, server, numbered, until=started + _TIMED_SECONDS)
+        stream = Stream(client, server, numbered, until=started + _TIMED_SECONDS, at_least=_BULK_BYTES)
         pump([stream], lambda: None)
         seconds = time.monotonic() - started
     connection.error = stream.error
-    return None if stream.error else round(stream.received * 8 / seconds / 1e6, 1)
+    mbps = stream.received * 8 / seconds / 1e6
+    return None if stream.error else round(mbps, 1) if mbps >= 1 else float(f"{mbps:.2g}")  # never rounded to 0
 
 
 def _segments(connection: Connection, maker: ProbeMaker, size: int, *, reply: bool) -> Iterator[bytes]:

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from chainsteer.console import plain
-from emulation.judging.judge import judge
-from emulation.judging.verdict import ChainVerdict, Verdict
-from emulation.lab.controller_process import ControllerProcess, inventory_text
+from emulation.lab.controller_process import inventory_text
 from emulation.lab.layout import lay_out
 from emulation.lab.network import Lab
 from emulation.lab.programs import FOLDER, LabError
+from emulation.lab.steered import SteeredLab
 from emulation.output.pcap import capture_file
 from emulation.output.result import Progress, RunResult
 from emulation.run.settings import Settings
 from emulation.run.shell import Shell
-from emulation.run.verifying import gather
+from emulation.run.verifying import verify
 from placement.model.plan import Plan
+from placement.report.verdict import ChainVerdict, Verdict
 
 _SHARE_OF_BUILDING = 0.3
 
@@ -51,22 +51,21 @@ class Experiment:
     def _conduct(self) -> Iterator[Progress]:
         plan, layout, source = self._plan, self._layout, self._settings.source
         yield Progress(0, "building the network")
-        controller = ControllerProcess(plan, layout.inventory(), self._settings.controller_python)
-        lab = self._lab = Lab(layout, None if source is None else source.resolve().parent)
+        folder = None if source is None else source.resolve().parent
+        lab = self._lab = SteeredLab(plan, layout, folder, self._settings.controller_python)
         yield Progress(_SHARE_OF_BUILDING, "installing the rules")
-        if not controller.wait():
+        if not lab.install_rules():
             self._notes.append("The controller did not report the plan in force before probing began.")
-        self._framework = controller.status().get("framework")
+        self._framework = lab.controller.status().get("framework")
         self._notes += _delay_notes(lab, plan)
         yield Progress(_SHARE_OF_BUILDING, "probing")
-        for n, evidence in enumerate(gather(lab, plan), 1):
-            chain = judge(plan, layout, evidence)
+        for n, (chain, evidence) in enumerate(verify(lab, plan), 1):
             self._chains.append(chain)
             if self._settings.pcap:
                 self._captures.update([capture_file(layout, n, evidence, with_transfers=not chain.passed)])
             done = _SHARE_OF_BUILDING + (1 - _SHARE_OF_BUILDING) * n / len(plan.chains)
             yield Progress(done, f"probing: {n} of {len(plan.chains)} chains judged")
-        self._problems += (*lab.vnfs.failures(), *controller.failures())
+        self._problems += (*lab.vnfs.failures(), *lab.controller.failures())
 
     def _outcome(self) -> RunResult:
         lab = self._lab

@@ -6,13 +6,13 @@ from contextlib import contextmanager, nullcontext
 
 from chainsteer.console import progress
 from chainsteer.errors import InputError, Problem
-from emulation.judging.verdict import Verdict
 from emulation.machine import require_lab
 from emulation.output.result import Progress, RunResult
 from emulation.run.admission import admit
 from emulation.run.settings import Settings
 from placement.model.plan import Plan
 from placement.model.scenario import Scenario
+from placement.report.verdict import Verdict
 
 
 def emulate(plan: Plan, *, allow_commands: bool = False, controller_python: str | None = None) -> Verdict:
@@ -22,9 +22,8 @@ def emulate(plan: Plan, *, allow_commands: bool = False, controller_python: str 
     VNF commands without `allow_commands`. `controller_python` is the interpreter for the controller's process.
     """
     settings = Settings(allow_commands=allow_commands, controller_python=controller_python)
-    require_runnable(plan, settings)
-    with run_lab(plan, settings) as outcome:
-        return outcome.verdict
+    with run_lab(plan, settings) as result:
+        return result.verdict
 
 
 def require_runnable(given: Scenario | Plan, settings: Settings) -> None:
@@ -38,7 +37,12 @@ def require_runnable(given: Scenario | Plan, settings: Settings) -> None:
 
 @contextmanager
 def run_lab(plan: Plan, settings: Settings) -> Iterator[RunResult]:
-    """Run the lab for a plan that has passed `require_runnable`. The prompt, if wanted, opens as the block ends."""
+    """Run the lab on a plan, and give the result to the `with` block. Every whole run goes through here.
+
+    Raises as `require_runnable` does. The prompt, if `settings` asks for one, opens when the block ends.
+    """
+    require_runnable(plan, settings)
+    # These modules load only on Linux, with Mininet installed.
     from emulation.lab.isolation import isolated_steps
     from emulation.lab.terminal import lending_terminal
     from emulation.run.experiment import Experiment

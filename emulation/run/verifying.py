@@ -19,12 +19,19 @@ from emulation.probing.sending import BURST, Sender
 from emulation.probing.transfer import Connection, connect, exchange, measure
 from placement.model.plan import Chain, Plan
 from placement.model.scenario import Request
+from placement.report.verdict import ChainVerdict
 
 _REQUESTS_AT_ONCE = 16
 _TIMED_TRIPS = 3
 
 
-def gather(lab: Lab, plan: Plan) -> Iterator[Evidence]:
+def verify(lab: Lab, plan: Plan) -> Iterator[tuple[ChainVerdict, Evidence]]:
+    """Probe every request of a plan, and yield its verdict with the evidence for it."""
+    for evidence in _gather(lab, plan):
+        yield judge(plan, lab.layout, evidence), evidence
+
+
+def _gather(lab: Lab, plan: Plan) -> Iterator[Evidence]:
     """Yield what is seen of each request. A group is probed together, and then each is timed on its own."""
     lab.ovs.forget_cached_flows()
     requests = plan.scenario.requests
@@ -36,8 +43,10 @@ def gather(lab: Lab, plan: Plan) -> Iterator[Evidence]:
                 sound = [each.request for each in probed if judge(plan, lab.layout, each).passed]
                 connections = _connected(lab, sound, stack)
                 exchange(connections, maker, _window(plan, connections), sender.take_note)
-            for evidence in probed:
-                yield _with_transfers(evidence, [each for each in connections if each.request is evidence.request])
+            # Over a long delay, a short transfer would measure only TCP's window divided by the round-trip time.
+            with lab.without_delays():
+                gathered = [_with_transfers(evidence, connections) for evidence in probed]
+        yield from gathered
         for host in {host for request in group for host in lab.layout.endpoints[request.name]}:
             lab.forget_neighbours(host)
 
@@ -103,7 +112,9 @@ def _sightings(chain: Chain) -> int:
     return 2 * (len(chain.path) + len(chain.instances))
 
 
-def _with_transfers(evidence: Evidence, connections: Sequence[Connection]) -> Evidence:
+def _with_transfers(evidence: Evidence, opened: Sequence[Connection]) -> Evidence:
+    """Measure a request's throughput, and add that and the bulk transfers of its connections to its evidence."""
+    connections = [each for each in opened if each.request is evidence.request]
     timed = connections and not any(each.error for each in connections)
     throughput = measure(connections[0]) if timed else None
     return replace(

@@ -24,7 +24,7 @@ def write_report(plan: Plan, path: str | os.PathLike[str], verdict: dict[str, An
     """
     from chainsteer.files.document import Document
     from placement.report.rendering import render_page, render_picture
-    from placement.report.verdict import checked_verdict
+    from placement.report.verdict_file import checked_verdict
 
     render = render_picture if report_format(path) == "svg" else render_page
     if faults := check_plan(plan):

@@ -73,11 +73,14 @@ def _findings(seen: ChainVerdict | None, node: dict[str, int]) -> dict[str, Any]
     if seen is None:
         return {}
     if not seen.failed:
-        return {} if seen.blocked_at is None else {"blocked": len(seen.expected) - 1}
-    findings: dict[str, Any] = {"faults": faults(seen.expected, seen.observed)[0]}
-    passage = seen if seen.differs else seen.reply
-    if passage is not None and passage.strays and passage.observed_path:
-        findings["observed"] = {"reply": passage is not seen, "path": [node[name] for name in passage.observed_path]}
+        return {} if seen.blocked_at is None else {"blocked": len(seen.forward.expected) - 1}
+    findings: dict[str, Any] = {"faults": faults(seen.forward.expected, seen.forward.observed)[0]}
+    passage = seen.forward if seen.forward.differs else seen.reply
+    if passage is not None and passage.path_differs and passage.observed_path:
+        findings["observed"] = {
+            "reply": passage is not seen.forward,
+            "path": [node[name] for name in passage.observed_path],
+        }
         if left := parting(passage.expected_path or (), passage.observed_path):
             findings["observed"]["left"] = node[left]
     return findings

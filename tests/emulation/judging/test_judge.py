@@ -3,11 +3,11 @@ from dataclasses import replace
 import pytest
 
 from emulation.judging.judge import Evidence, judge
-from emulation.judging.verdict import Verdict
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import lay_out
 from emulation.packets.frames import ethernet_frame
 from emulation.probing.probes import ProbeMaker
+from placement.report.verdict import Verdict
 from tests.emulation.plans import triangle
 
 FORWARD = "h1> a-b >fw.1:0 fw.1:1> >ids.1:0 ids.1:1> b-c >h2"

@@ -1,9 +1,9 @@
 import pytest
 
-from emulation.judging.verdict import Verdict
 from emulation.output.files import Outputs
 from emulation.output.result import RunResult
 from placement import InputError, load_scenario
+from placement.report.verdict import Verdict
 from tests.emulation.plans import triangle
 
 

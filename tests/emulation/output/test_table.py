@@ -1,12 +1,13 @@
 import re
 import sys
+from dataclasses import replace
 
 import pytest
 from rich.cells import cell_len
 
-from emulation.judging.verdict import ChainVerdict, Passage, Verdict
 from emulation.output.summary import show_verdict
 from emulation.output.table import chain_table
+from placement.report.verdict import ChainVerdict, Passage, Verdict
 
 ORDER, PATH = ("proxy.1@n4", "ids.2@n4", "firewall.2@n4"), ("n3", "n2", "n6", "n8")
 SOUND = ChainVerdict("r0", Passage(ORDER, ORDER, PATH, PATH), None, None, (), (), 1.26, 204.4)
@@ -44,6 +45,11 @@ def test_80_columns_hold_both_orders_one_above_the_other(on_terminal):
 def test_a_wider_terminal_gets_the_path_too(on_terminal, columns, rows):
     body = lines(on_terminal(columns, SOUND))[2:]
     assert ["n3 > n2 > n6 > n8" in line for line in body] == [True] * rows
+
+
+@pytest.mark.parametrize(("mbps", "shown"), [(0.004, "0.004"), (0.25, "0.25"), (3.0, "3.0"), (1204.4, "1204")])
+def test_no_throughput_is_shown_as_zero(mbps, shown):
+    assert chain_table([replace(SOUND, throughput_mbps=mbps)]).split()[-2:] == [shown, "ok"]
 
 
 def test_what_is_out_of_order_is_red_on_a_terminal_only(on_terminal):

@@ -4,15 +4,12 @@ import re
 
 import pytest
 
-from emulation.judging.judge import judge
 from emulation.lab.capture import Capture
-from emulation.lab.controller_process import ControllerProcess
 from emulation.lab.isolation import run_isolated
 from emulation.lab.layout import lay_out
-from emulation.lab.network import Lab
 from emulation.lab.programs import LabError, ip, run
+from emulation.lab.steered import SteeredLab
 from emulation.run import verifying
-from emulation.run.verifying import gather
 from tests.emulation.isolated import isolated
 from tests.emulation.plans import triangle
 
@@ -28,15 +25,13 @@ MISSTEERED = {
 
 
 def deploy(plan, layout=None):
-    layout = layout or lay_out(plan)
-    controller = ControllerProcess(plan, layout.inventory())
-    lab = Lab(layout)
-    assert controller.wait()
-    return lab, controller
+    lab = SteeredLab(plan, layout or lay_out(plan))
+    assert lab.install_rules()
+    return lab
 
 
 def verify(lab, plan):
-    return {evidence.request.name: judge(plan, lab.layout, evidence) for evidence in gather(lab, plan)}
+    return {chain.request: chain for chain, _ in verifying.verify(lab, plan)}
 
 
 def overrule(lab, port, rule):
@@ -80,15 +75,15 @@ def caught():
     )
 
     def experiment():
-        lab, controller = deploy(deployed, lay_out(plan, deployed))
-        controller.kill()  # or it would mend the rule below
+        lab = deploy(deployed, lay_out(plan, deployed))
+        lab.controller.kill()  # or it would repair the rule below
         boxes = lab.layout.boxes
         with lab.inside(boxes["dead.1"]):
             ip(["link del wire"])
         for name, rule in (
             ("corrupted.1", "udp dport 5001 @th,128,32 set 0"),
             ("small.1", "meta length > 1400 drop"),
-            ("bulk.1", "tcp flags & syn == 0 meta length > 1000 reject with tcp reset"),
+            ("bulk.1", "tcp flags & syn == 0 meta length > 1000 drop"),
             ("lossy.1", "tcp flags & syn == 0 meta length > 1000 numgen inc mod 20 == 5 drop"),
         ):
             with lab.inside(boxes[name]):
@@ -177,7 +172,7 @@ def test_every_kind_of_match_and_route_passes():
         "other net": ("c b a", {"match": {"src": "172.16.0.0/12", "dst": "192.0.2.0/24"}, "priority": 2}),
     }
     plan = triangle(requests, vnfs={"fw": {}, "ids": {}, "arm": {"one_armed": True}})
-    lab, _ = deploy(plan)
+    lab = deploy(plan)
     chains = verify(lab, plan)
     assert {name: chain.failures for name, chain in chains.items()} == dict.fromkeys(requests, ())
     assert chains["revisit"].forward.observed == ("fw.3", "ids.1", "fw.3", "ids.1")
@@ -190,8 +185,8 @@ def test_every_kind_of_match_and_route_passes():
 @isolated
 def test_an_overflowing_capture_and_a_loop_stop_the_judging(monkeypatch):
     plan = triangle({"r": (RIGHT, {})})
-    lab, controller = deploy(plan)
-    controller.kill()
+    lab = deploy(plan)
+    lab.controller.kill()
     with monkeypatch.context() as patch:
         patch.setattr(verifying, "Capture", lambda layout, mark: SlowCapture(layout, mark, slots=32))
         with pytest.raises(LabError, match="the capture missed"):

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 from chainsteer.files.document import Document
-from emulation.judging import verdict as lab
 from placement import InputError
-from placement.report.verdict import checked_verdict, load_verdict
+from placement.report.verdict import ChainVerdict, Passage, Verdict
+from placement.report.verdict_file import checked_verdict, load_verdict
 from tests.placement.report.samples import routed, square, verdict_on
 
 PLAN = square()
@@ -20,19 +20,32 @@ def checked(data, plan=PLAN):
 
 def test_what_the_lab_writes_is_understood():
     def chain_verdict(chain):
-        there = lab.Passage(chain.instances, chain.instances, chain.path, chain.path)
-        direct = lab.Passage((), (), None, chain.path[::-1])
-        return lab.ChainVerdict(chain.request, there, direct, None, ("ping",), (), 1.5, None)
+        there = Passage(chain.instances, chain.instances, chain.path, chain.path)
+        direct = Passage((), (), None, chain.path[::-1])
+        return ChainVerdict(chain.request, there, direct, None, ("ping",), (), 1.5, None)
 
     first, *rest = map(chain_verdict, PLAN.chains)
-    assert checked(lab.Verdict((first, *rest)).to_dict()).headline == "4 of 4 chains passed"
-    verdict = checked(lab.Verdict((replace(first, failures=("lost",)), *rest)).to_dict())
+    assert checked(Verdict((first, *rest)).to_dict()).headline == "4 of 4 chains passed"
+    verdict = checked(Verdict((replace(first, failures=("lost",)), *rest)).to_dict())
     assert (verdict.headline, verdict.chains[0].failures, verdict.checks) == (
         "1 of 4 chains failed",
         ("lost",),
         ["ping"],
     )
-    assert checked(lab.Verdict(problems=("no start",)).to_dict()).headline == "the run failed"
+    assert checked(Verdict(problems=("no start",)).to_dict()).headline == "the run failed"
+
+
+def test_every_field_survives_writing_and_reading():
+    chain = PLAN.chains[0]
+    forward = Passage(chain.instances, (), chain.path, chain.path[:1])
+    seen = ChainVerdict(chain.request, forward, Passage((), ("x",), None, ()), "x", ("ping",), ("lost",), 1.5, 0.04)
+    verdict = Verdict((seen,), ("a problem",), ("a note",), "Ryu", "kernel", True)
+    assert checked(json.loads(json.dumps(verdict.to_dict()))) == verdict
+
+
+def test_a_failure_without_a_reason_is_still_a_failure():
+    assert checked(verdict_on(PLAN, web={}) | {"passed": True}).headline == "1 of 4 chains failed"
+    assert checked(verdict_on(PLAN) | {"passed": False}).headline == "the run failed"
 
 
 def test_the_four_keys_of_the_contract_are_enough_and_others_are_ignored():
@@ -74,7 +87,7 @@ GOOD = verdict_on(PLAN)
         (verdict_on(PLAN, web={"observed_path": ["z"]}), "no node 'z'"),
         (verdict_on(PLAN, web={"passed": "maybe"}), "expected true or false"),
         (verdict_on(PLAN, web={"rtt_ms": -1}), "rtt_ms"),
-        (GOOD | {"chains": GOOD["chains"][1:]}, "nothing is said of the plan's request 'web'"),
+        (GOOD | {"chains": GOOD["chains"][1:]}, "there is no entry for the plan's request 'web'"),
         (GOOD | {"chains": GOOD["chains"] * 2}, "listed twice"),
         (GOOD | {"version": 2}, "version"),
         (PLAN.to_dict(), "this is a plan, not a verdict"),
