@@ -5,8 +5,9 @@
     verdict = emulate(plan)
     print(verdict.passed, verdict.to_dict())
 
-`lab` builds the network inside namespaces of its own and starts the ordinary controller, `probing` sends traffic that
-fits each request, and `judging` holds what was seen on the wire against the plan.
+`run` drives a whole run. `lab` builds the network inside namespaces of its own and starts the ordinary controller.
+`probing` sends traffic that fits each request, built by `packets`. `judging` compares what was captured with the plan,
+and `output` shows and saves the result. `machine` checks that the lab can run here.
 """
 
 from chainsteer.errors import MachineError

@@ -36,7 +36,7 @@ def require_lab() -> None:
     if find_spec("mininet") is None:
         raise lab_unavailable("it needs Mininet's Python package: pip install mininet")
     if os.geteuid() != 0 and not os.access("/dev/net/tun", os.R_OK | os.W_OK):
-        raise lab_unavailable("it needs root, because /dev/net/tun is closed to this user. Run it with sudo")
+        raise lab_unavailable("it needs root, because /dev/net/tun is not open to this user. Run it with sudo")
     if not Path("/proc/sys/net/ipv6").exists():
         raise lab_unavailable("its probes need IPv6, which this kernel was built or booted without")
 

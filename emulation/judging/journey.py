@@ -10,7 +10,7 @@ from placement.model.plan import Plan, Segment
 from placement.model.scenario import Request
 
 
-class Step(NamedTuple):
+class JourneyStep(NamedTuple):
     """A packet `leaving` a switch by a port, or else arriving by it."""
 
     port: LabPort
@@ -27,17 +27,17 @@ class Step(NamedTuple):
         return self.leaving and self.port.kind == "host"
 
 
-def seen_steps(sightings: Iterable[Sighting]) -> list[Step]:
+def seen_steps(sightings: Iterable[Sighting]) -> list[JourneyStep]:
     """The journey on the wire."""
-    return [step for seen in sightings if (step := Step(seen.port, seen.leaving)).counts]
+    return [step for seen in sightings if (step := JourneyStep(seen.port, seen.leaving)).counts]
 
 
 def planned_steps(
-    plan: Plan, layout: LabLayout, request: Request, *, reply: bool, seen: Sequence[Step] = ()
-) -> list[Step]:
+    plan: Plan, layout: LabLayout, request: Request, *, reply: bool, seen: Sequence[JourneyStep] = ()
+) -> list[JourneyStep]:
     """The journey that the plan demands. It ends inside the instance that is to block the request, if any.
 
-    The plan has no route for a reply that goes direct, so that one is held to the path `seen`, as far as it is direct.
+    The plan has no route for a reply that bypasses the chain. The path `seen` stands in, up to its first loop.
     """
     chain = plan.chain[request.name]
     sender, receiver = layout.endpoints[request.name][:: -1 if reply else 1]
@@ -47,48 +47,52 @@ def planned_steps(
     elif reply:
         instances, segments = (), (_direct_part(request.egress, request.ingress, seen),)
 
-    steps = [Step(sender.port, leaving=False)]
+    steps = [JourneyStep(sender.port, leaving=False)]
     for stage, segment in enumerate(segments):
-        steps += [Step(layout.links[hop], leaving=True) for hop in pairwise(segment)]
+        steps += [JourneyStep(layout.links[hop], leaving=True) for hop in pairwise(segment)]
         if stage < len(instances):
             box = layout.boxes[instances[stage]]
             arms = box.ports[:: -1 if reply else 1]
-            steps.append(Step(arms[0], leaving=True))
+            steps.append(JourneyStep(arms[0], leaving=True))
             if box.instance.vnf == request.blocked_by:
                 return steps
-            steps.append(Step(arms[-1], leaving=False))
-    return [*steps, Step(receiver.port, leaving=True)]
+            steps.append(JourneyStep(arms[-1], leaving=False))
+    return [*steps, JourneyStep(receiver.port, leaving=True)]
 
 
-def as_if_sent_once(seen: list[Step], planned_for: Callable[[list[Step]], list[Step]]) -> list[Step]:
+def as_if_sent_once(
+    seen: list[JourneyStep], planned_for: Callable[[list[JourneyStep]], list[JourneyStep]]
+) -> list[JourneyStep]:
     """The journey of a TCP segment, which its host may have sent several times because copies got lost.
 
-    That is the plan as far as any copy got, and then the first step that no copy could have been due to take, if any.
+    The copies cannot be told apart. The result is the planned journey as far as any copy got, followed by the first
+    step that was not the next planned one for any copy, if there is such a step.
     """
     if not seen or seen.count(seen[0]) == 1:
         return seen
     planned = planned_for(list(dict.fromkeys(seen)))
-    reached = {0}
+    reached = {0}  # the numbers of planned steps that some copy may have completed
     for step in seen:
         due = {at + 1 for at in reached if planned[at : at + 1] == [step]}
         if not due:
             return [*planned[: max(reached)], step]
         reached |= due
     journey = planned[: max(reached)]
+    # More deliveries than sendings means that the network made a copy: show that as a second delivery.
     return journey + journey[-1:] * (seen.count(planned[-1]) > seen.count(seen[0]))
 
 
-def instances_of(steps: Iterable[Step]) -> tuple[str, ...]:
+def instances_of(steps: Iterable[JourneyStep]) -> tuple[str, ...]:
     """The instances entered, in order."""
     return tuple(step.port.peer for step in steps if step.leaving and step.port.kind == "instance")
 
 
-def path_of(steps: Sequence[Step]) -> tuple[str, ...]:
+def path_of(steps: Sequence[JourneyStep]) -> tuple[str, ...]:
     """The nodes visited, in order."""
     return (*(step.port.node for step in steps[:1]), *(step.port.peer for step in steps if step.port.kind == "link"))
 
 
-def describe(step: Step, layout: LabLayout) -> str:
+def describe(step: JourneyStep, layout: LabLayout) -> str:
     """What the packet did, in the user's names, in words that can follow "it"."""
     port = step.port
     if port.kind == "link":
@@ -101,7 +105,8 @@ def describe(step: Step, layout: LabLayout) -> str:
     return f"{'entered' if step.leaving else 'left'} {port.peer!r}{arm}"
 
 
-def _direct_part(start: str, goal: str, seen: Iterable[Step]) -> Segment:
+def _direct_part(start: str, goal: str, seen: Iterable[JourneyStep]) -> Segment:
+    """The nodes from `start` along the links seen, up to the goal, a gap, or a node that was visited before."""
     path = [start]
     for port, _ in seen:
         if port.kind == "link":

@@ -5,16 +5,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from emulation.judging.journey import Step, as_if_sent_once, describe, instances_of, path_of, planned_steps, seen_steps
+from emulation.judging.journey import (
+    JourneyStep,
+    as_if_sent_once,
+    describe,
+    instances_of,
+    path_of,
+    planned_steps,
+    seen_steps,
+)
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import LabLayout
-from emulation.packets.frames import lasting_part, mac_bytes
+from emulation.packets.frames import invariant_bytes, mac_bytes
 from emulation.probing.probes import BULK, TIMING, UNMATCHED, Probe
 from placement.model.plan import Plan
 from placement.model.scenario import Request
 from placement.report.verdict import ChainVerdict, Passage
 
-_MOST_FAILURES = 6
+_MOST_FAILURES = 6  # for one request; more would hide the first, which is usually the cause
 
 
 @dataclass(frozen=True)
@@ -33,12 +41,12 @@ class Evidence:
 
 
 def judge(plan: Plan, layout: LabLayout, evidence: Evidence) -> ChainVerdict:
-    """Hold everything seen of a request against the plan."""
+    """Compare everything seen of a request with the plan."""
     request = evidence.request
     faults = {probe: fault for probe in evidence.probes if (fault := _fault(plan, layout, probe, evidence))}
     failures = [*_summarised(faults), *evidence.broken_transfers]
     if not layout.flows[request.name]:
-        failures.append("no packet can be sent: none fits its match and escapes those of higher priority")
+        failures.append("no packet can be sent: requests of higher priority take all that fit its match")
 
     forward = _passage(plan, layout, evidence, faults, reply=False)
     blocked = request.blocked_by is not None
@@ -63,13 +71,15 @@ def journey_is_over(plan: Plan, layout: LabLayout, probe: Probe, sightings: Sequ
     return ends_early and seen == _planned(plan, layout, probe, seen)
 
 
-def _planned(plan: Plan, layout: LabLayout, probe: Probe, seen: Sequence[Step]) -> list[Step]:
+def _planned(plan: Plan, layout: LabLayout, probe: Probe, seen: Sequence[JourneyStep]) -> list[JourneyStep]:
     if probe.check == UNMATCHED:
-        return [Step(probe.ends(layout)[0].port, leaving=False)]
+        return [JourneyStep(probe.ends(layout)[0].port, leaving=False)]
     return planned_steps(plan, layout, probe.request, reply=probe.reply, seen=seen)
 
 
-def _journeys(plan: Plan, layout: LabLayout, probe: Probe, evidence: Evidence) -> tuple[list[Step], list[Step]]:
+def _journeys(
+    plan: Plan, layout: LabLayout, probe: Probe, evidence: Evidence
+) -> tuple[list[JourneyStep], list[JourneyStep]]:
     """The planned journey of a probe, and the one seen."""
     seen = seen_steps(evidence.of(probe))
     if probe.check == BULK:
@@ -78,33 +88,34 @@ def _journeys(plan: Plan, layout: LabLayout, probe: Probe, evidence: Evidence) -
 
 
 def _fault(plan: Plan, layout: LabLayout, probe: Probe, evidence: Evidence) -> str | None:
+    """What went wrong with one probe, if anything did."""
     sightings = evidence.of(probe)
     planned, seen = _journeys(plan, layout, probe, evidence)
     sender, receiver = probe.ends(layout)
-    if not seen and probe.packet is None:
-        pinged = Step(sender.port, leaving=True) in seen_steps(evidence.seen.get(probe.number - 1, ()))
+    if not seen and probe.packet is None:  # the answer to a ping, whose number is one above the ping's
+        pinged = JourneyStep(sender.port, leaving=True) in seen_steps(evidence.seen.get(probe.number - 1, ()))
         return f"host {sender.label!r} did not answer the ping" if pinged else None
     if not seen and probe.check == BULK and evidence.broken_transfers:
         return None  # its connection broke first
     if not seen:
         return f"it never left host {sender.label!r}, which is unplugged or got no answer to ARP or neighbour discovery"
     if seen != planned:
-        return _departure(layout, planned, seen)
+        return _describe_deviation(layout, planned, seen)
     if probe.check == BULK:
         return None  # the receiver has checked its bytes
     if not seen[-1].delivers:
         return None
-    original = lasting_part(sightings[0].frame)
-    if lasting_part(sightings[-1].frame) != original:
-        at = next(n for n, sighting in enumerate(sightings) if lasting_part(sighting.frame) != original)
+    original = invariant_bytes(sightings[0].frame)
+    if invariant_bytes(sightings[-1].frame) != original:
+        at = next(n for n, sighting in enumerate(sightings) if invariant_bytes(sighting.frame) != original)
         return f"its content had changed when it {describe(seen_steps(sightings[: at + 1])[-1], layout)}"
     if (address := sightings[-1].frame[:6]) != mac_bytes(receiver.mac):
         return f"it reached host {receiver.label!r} addressed to {address.hex(':')}, not to its {receiver.mac}"
     return None
 
 
-def _departure(layout: LabLayout, planned: Sequence[Step], seen: Sequence[Step]) -> str:
-    """Say where two different journeys part."""
+def _describe_deviation(layout: LabLayout, planned: Sequence[JourneyStep], seen: Sequence[JourneyStep]) -> str:
+    """Say where the journey seen first differs from the planned one."""
     at = next(n for n, (one, other) in enumerate(zip_longest(planned, seen)) if one != other)
     if at == 0:
         return f"it was first seen when it {describe(seen[0], layout)}"
@@ -123,7 +134,7 @@ def _departure(layout: LabLayout, planned: Sequence[Step], seen: Sequence[Step])
     return f"{after}, it {did}; in the plan it {describe(planned[at], layout)}"
 
 
-def _first_copy(seen: Sequence[Step]) -> Step | None:
+def _first_copy(seen: Sequence[JourneyStep]) -> JourneyStep | None:
     """The first step out of a switch or an instance that the packet had already left."""
     present: Counter[tuple[str, str]] = Counter()
     for n, (port, leaving) in enumerate(seen):

@@ -1,4 +1,4 @@
-"""Watching every cable of the lab at once.
+"""Capturing the frames on every switch port of the lab at once.
 
 One packet socket in the switches' namespace sees both directions of every switch port. The kernel hands it a frame
 before passing the frame on, so the order of capture is the order of travel, and no clocks need comparing.
@@ -16,15 +16,17 @@ from emulation.lab import syscalls
 from emulation.lab.layout import LabLayout, LabPort
 
 SLOTS = 16384
+"""The frames that the ring holds: 32 MB in all."""
 
+# From linux/if_packet.h and linux/if_ether.h.
 _EVERY_PROTOCOL = 3
 _SOL_PACKET = 263
 _RX_RING, _STATISTICS, _VERSION = 5, 6, 10
 _TPACKET_V2 = 1
-_SLOT = 2048
+_SLOT = 2048  # bytes: room for the slot's header and a full-size frame
 _BLOCK = 1 << 16
 _SLOT_HEADER = struct.Struct("IIIHHIIHH4x4xi2xB")  # tpacket2_hdr, then the ifindex and type of sockaddr_ll
-_FILLED, _HAD_VLAN = 0x1, 0x10
+_FILLED, _HAD_VLAN = 0x1, 0x10  # TP_STATUS_USER, TP_STATUS_VLAN_VALID
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,16 +78,16 @@ class Capture:
                 break
             status, _, size, at, _, seconds, ns, vlan, tpid, index, kind = _SLOT_HEADER.unpack_from(self._ring, start)
             frame = self._ring[start + at : start + at + size]
-            self._ring[start : start + 4] = bytes(4)
+            self._ring[start : start + 4] = bytes(4)  # a status of 0 gives the slot back to the kernel
             self._next = (self._next + 1) % self._slots
-            if status & _HAD_VLAN:
+            if status & _HAD_VLAN:  # the kernel took the tag out of the frame: put it back
                 frame = frame[:12] + struct.pack("!HH", tpid, vlan) + frame[12:]
             if index in self._ports:
                 found.append(Sighting(self._ports[index], kind == socket.PACKET_OUTGOING, frame, seconds * 10**9 + ns))
         return found
 
     def lost(self) -> int:
-        """How many frames have found the ring full so far."""
+        """How many frames were dropped so far because the ring was full. Reading the kernel's count resets it."""
         self._lost += int(struct.unpack("II", self._socket.getsockopt(_SOL_PACKET, _STATISTICS, 8))[1])
         return self._lost
 
@@ -98,12 +100,13 @@ class Capture:
 
 
 def _ends_with(mark: bytes) -> list[syscalls.Instruction]:
+    """A BPF program that keeps the frames whose last four bytes are `mark`."""
     return [
         (0x80, 0, 0, 0),  # A = the frame's length
         (0x14, 0, 0, 4),  # A -= 4
         (0x07, 0, 0, 0),  # X = A
         (0x40, 0, 0, 0),  # A = the four bytes at X
-        (0x15, 0, 1, int.from_bytes(mark)),
-        (0x06, 0, 0, _SLOT),  # equal: keep it
-        (0x06, 0, 0, 0),
+        (0x15, 0, 1, int.from_bytes(mark)),  # if A is not the mark, skip one instruction
+        (0x06, 0, 0, _SLOT),  # keep the frame
+        (0x06, 0, 0, 0),  # drop it
     ]

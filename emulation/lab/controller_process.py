@@ -51,7 +51,7 @@ class ControllerProcess:
     def kill(self, how: signal.Signals = signal.SIGKILL) -> int:
         """Send a signal that ends the controller, and return its exit status."""
         self.process.send_signal(how)
-        return self.process.wait(timeout=30)
+        return self.process.wait(timeout=120)
 
     def status(self) -> dict[str, Any]:
         """The controller's /status, or nothing when it does not answer."""

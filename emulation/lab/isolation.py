@@ -1,9 +1,12 @@
 """Running a function in namespaces of its own, so that nothing it starts can reach the host or outlive the call.
 
-    caller -> keeper (makes the namespaces) -> init (their process 1) -> worker (runs the function)
+    caller -> supervisor (makes the namespaces) -> init (their process 1) -> worker (runs the function)
 
-The keeper dies with the caller and init with the keeper. When init ends, the kernel kills every process in its
+The supervisor dies with the caller, and init with the supervisor. When init ends, the kernel kills every process in its
 namespace and frees their interfaces and mounts. So there is no clean-up code, and `kill -9` cannot skip any.
+
+A new PID namespace holds only the children of the process that made it, which is why the supervisor is not init.
+Process 1 ignores signals that it does not handle and must reap orphans, which is why init is not the worker.
 """
 
 import os
@@ -25,7 +28,7 @@ from emulation.lab.programs import FOLDER, LabError, ip, lab_unavailable, search
 
 T = TypeVar("T")
 
-_OPEN_FILES = 16384
+_OPEN_FILES = 16384  # the usual 1,024 is too few for a socket on every port and a terminal for every Mininet node
 
 
 @contextmanager
@@ -36,14 +39,14 @@ def isolated_steps(steps: Callable[[], Iterable[T]]) -> Iterator[Iterator[T]]:
     """
     outside, inside = Pipe()
     caller = os.pidfd_open(os.getpid())
-    keeper = _fork(lambda: _keep(steps, caller, inside), inside)
+    supervisor = _fork(lambda: _supervise(steps, caller, inside), inside)
     try:
         inside.close()
         os.close(caller)
         yield _items(outside)
     finally:
-        os.kill(keeper, signal.SIGTERM)
-        os.waitpid(keeper, 0)
+        os.kill(supervisor, signal.SIGTERM)
+        os.waitpid(supervisor, 0)
         outside.close()
 
 
@@ -53,12 +56,13 @@ def run_isolated(function: Callable[[], T]) -> T:
         return next(items)
 
 
-def _items(line: Connection) -> Iterator[Any]:
+def _items(pipe: Connection) -> Iterator[Any]:
+    """Ask the worker for one item at a time. Each answer is a pair: whether it is an exception, and the object."""
     while True:
         with suppress(OSError):  # the lab may have failed already, and said why
-            line.send_bytes(b"next")
+            pipe.send_bytes(b"next")
         try:
-            failed, item = pickle.loads(line.recv_bytes())
+            failed, item = pickle.loads(pipe.recv_bytes())
         except (EOFError, OSError):
             raise LabError("the lab was killed before it finished") from None
         if failed and isinstance(item, StopIteration):
@@ -68,46 +72,46 @@ def _items(line: Connection) -> Iterator[Any]:
         yield item
 
 
-def _keep(steps: Callable[[], Iterable[object]], caller: int, line: Connection) -> None:
+def _supervise(steps: Callable[[], Iterable[object]], caller: int, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
     try:
         _make_namespaces()
     except OSError as error:
         raise _refused(error.strerror) from None
-    _follow(caller)
-    keeper = os.pidfd_open(os.getpid())
-    init = _fork(lambda: _be_init(steps, keeper, line), line)
-    line.close()
+    _die_with(caller)
+    supervisor = os.pidfd_open(os.getpid())
+    init = _fork(lambda: _run_init(steps, supervisor, pipe), pipe)
+    pipe.close()
     signal.sigwait({signal.SIGTERM})
     os.kill(init, signal.SIGKILL)
     os.waitpid(init, 0)  # returns once every process of the lab is gone
 
 
-def _be_init(steps: Callable[[], Iterable[object]], keeper: int, line: Connection) -> None:
-    _follow(keeper)
+def _run_init(steps: Callable[[], Iterable[object]], supervisor: int, pipe: Connection) -> None:
+    _die_with(supervisor)
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
     try:
-        _furnish()
+        _prepare_namespaces()
     except (OSError, LabError) as error:
         raise _refused(error.strerror if isinstance(error, OSError) else str(error)) from None
-    worker = _fork(lambda: _work(steps, line), line)
+    worker = _fork(lambda: _work(steps, pipe), pipe)
     while os.wait()[0] != worker:
         pass
 
 
-def _work(steps: Callable[[], Iterable[object]], line: Connection) -> None:
+def _work(steps: Callable[[], Iterable[object]], pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    line.recv_bytes()
+    pipe.recv_bytes()
     for item in steps():
-        _send(line, pickle.dumps((False, item)))
-        line.recv_bytes()
-    _send(line, pickle.dumps((True, StopIteration())))
+        _send(pipe, pickle.dumps((False, item)))
+        pipe.recv_bytes()
+    _send(pipe, pickle.dumps((True, StopIteration())))
 
 
 def _make_namespaces() -> None:
     user, group = os.geteuid(), os.getegid()
-    if user != 0:
+    if user != 0:  # become root in a user namespace, which gives the right to make the others
         syscalls.unshare(syscalls.NEW_USERS)
         Path("/proc/self/setgroups").write_text("deny")
         Path("/proc/self/uid_map").write_text(f"0 {user} 1")
@@ -117,7 +121,8 @@ def _make_namespaces() -> None:
     )
 
 
-def _furnish() -> None:
+def _prepare_namespaces() -> None:
+    """Give the new namespaces their own /proc, /sys and /run, and point Open vSwitch's programs there."""
     syscalls.mount("none", "/", syscalls.MOUNT_ALL_PRIVATE)
     syscalls.mount("proc", "/proc", syscalls.MOUNT_NO_PROGRAMS)
     syscalls.mount("sysfs", "/sys", syscalls.MOUNT_NO_PROGRAMS)
@@ -139,7 +144,7 @@ def _refused(cause: str | None) -> Exception:
     )
 
 
-def _follow(parent: int) -> None:
+def _die_with(parent: int) -> None:
     """Die with the parent, given as a pidfd, even if it has already gone."""
     syscalls.die_with_parent()
     gone = select.poll()
@@ -148,27 +153,28 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
 
-def _fork(body: Callable[[], None], line: Connection) -> int:
+def _fork(body: Callable[[], None], pipe: Connection) -> int:
     _flush()
     with warnings.catch_warnings():
         # The solvers leave idle threads behind, whose locks the child never takes.
         warnings.simplefilter("ignore", DeprecationWarning)
         pid = os.fork()
     if pid == 0:
-        _run_child(body, line)
+        _run_child(body, pipe)
     return pid
 
 
-def _run_child(body: Callable[[], None], line: Connection) -> NoReturn:
+def _run_child(body: Callable[[], None], pipe: Connection) -> NoReturn:
     try:
         body()
     except BaseException as error:
-        _send(line, _pickled_failure(error))
+        _send(pipe, _pickled_failure(error))
     finally:
         os._exit(0)
 
 
 def _pickled_failure(error: BaseException) -> bytes:
+    """The exception with its traceback as a note, or a `RuntimeError` if it does not survive pickling."""
     trace = "".join(traceback.format_exception(error))
     error.add_note(f"Inside the lab:\n{trace}")
     try:
@@ -179,9 +185,9 @@ def _pickled_failure(error: BaseException) -> bytes:
     return data
 
 
-def _send(line: Connection, data: bytes) -> None:
+def _send(pipe: Connection, data: bytes) -> None:
     _flush()
-    line.send_bytes(data)
+    pipe.send_bytes(data)
 
 
 def _flush() -> None:

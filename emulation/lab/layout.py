@@ -1,4 +1,4 @@
-"""The lab as data: a switch for each node, a box for each instance, hosts for the requests, and the cables.
+"""The lab as data: a switch for each node, a middlebox for each instance, hosts for the requests, and the cables.
 
 Linux and Mininet get generated names (s1, v1, h1), because a user's may be of any length and script.
 """
@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Literal
 
 from emulation.lab.sharing import host_groups, rivals
-from emulation.packets.flows import Address, Flow, fitting_flows, overlap
+from emulation.packets.flows import Flow, IpAddress, fitting_flows, overlap
 from placement.model.plan import Instance, Plan
 from placement.model.scenario import Match, Request, Vnf
 from topologies.network import Hop, Network
@@ -47,7 +47,7 @@ class Middlebox:
 
     @property
     def interfaces(self) -> tuple[str, ...]:
-        """The far ends of `ports`."""
+        """The instance's own interfaces, in the order of `ports`."""
         return tuple(f"{self.name}-eth{arm}" for arm in range(len(self.ports)))
 
 
@@ -63,7 +63,7 @@ class Host:
 
     @property
     def interface(self) -> str:
-        """The far end of `port`."""
+        """The host's own interface, which is cabled to `port`."""
         return f"{self.name}-eth0"
 
     @property
@@ -110,16 +110,16 @@ class LabLayout:
         }
 
     def rivals(self, request: Request) -> list[Match]:
-        """The matches that win over a request's on its ports."""
+        """The matches of the requests that share this request's ports and have a higher priority."""
         return rivals(request, self.endpoints[request.name][0].requests)
 
     def contested_flows(self, request: Request) -> list[Flow]:
-        """A flow that the request wins from each one of lower priority on its ports."""
+        """For each request of lower priority on the same ports, a flow that both match and this request must get."""
         beaten = (other for other in self.endpoints[request.name][0].requests if other.priority < request.priority)
         overlaps = filter(None, (overlap(request.match, other.match) for other in beaten))
         return [flow for match in overlaps for flow in fitting_flows(match, self.rivals(request), serial=0)[:1]]
 
-    def addresses(self, host: Host) -> list[Address]:
+    def addresses(self, host: Host) -> list[IpAddress]:
         """The addresses that a host owns."""
         flows = (flow for request in host.requests for flow in self.flows[request.name] if flow.ordinary)
         return list(dict.fromkeys(flow.src if host.side == "ingress" else flow.dst for flow in flows))
@@ -165,7 +165,8 @@ def lay_out(plan: Plan, *later: Plan) -> LabLayout:
                 boxes[instance.id] = Middlebox(f"v{len(boxes) + 1}", instance, vnf, ports)
 
     def new_host(n: int, side: Side, node: str, group: tuple[Request, ...]) -> Host:
-        return Host(f"h{n}", side, group, new_port(node, "host", f"h{n}"), (0x020000000000 + n).to_bytes(6).hex(":"))
+        mac = (0x02_00_00_00_00_00 + n).to_bytes(6).hex(":")  # 02 starts a locally administered unicast address
+        return Host(f"h{n}", side, group, new_port(node, "host", f"h{n}"), mac)
 
     hosts: dict[str, tuple[Host, Host]] = {}
     for n, group in enumerate(host_groups([*requests.values()])):

@@ -29,12 +29,12 @@ class OVSSwitch(node.OVSSwitch):
         return str(super().dpctl(f"-O OpenFlow13 {command}", *words))
 
 
-class _Interface(Intf):
+class _MininetInterface(Intf):
     def config(self, **_: object) -> None:
         """The lab sets interfaces up in batches."""
 
 
-class _Cable(Link):
+class _MininetLink(Link):
     @classmethod
     def makeIntfPair(cls, *_: object, **__: object) -> None:
         """The lab makes all veth pairs in one batch."""
@@ -43,4 +43,6 @@ class _Cable(Link):
 def new_mininet() -> Mininet:
     """An empty network."""
     Mininet.inited = True  # skips fixLimits, which writes the host's sysctls
-    return Mininet(host=_MininetHost, switch=OVSSwitch, link=_Cable, intf=_Interface, controller=None, build=False)
+    return Mininet(
+        host=_MininetHost, switch=OVSSwitch, link=_MininetLink, intf=_MininetInterface, controller=None, build=False
+    )

@@ -1,4 +1,4 @@
-"""A layout brought to life in Mininet, for use inside `run_isolated`."""
+"""Building a layout in Mininet, for use inside `run_isolated`."""
 
 import socket
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -16,7 +16,7 @@ from emulation.lab.vnfs import Vnfs
 
 T = TypeVar("T")
 
-_BUILDERS = 6
+_BUILDERS = 6  # threads
 # A host that sends nothing unasked also takes few entries of the neighbour table, which all namespaces share.
 _QUIET_HOST = {
     "ipv6/conf/default/disable_ipv6": 0,
@@ -36,16 +36,17 @@ class Lab:
         self.layout = layout
         self.ovs = Ovs()
         self.net = new_mininet()
-        self._wires: dict[str, socket.socket] = {}
+        self._packet_sockets: dict[str, socket.socket] = {}
         self._add_nodes()
         self._add_cables()
-        _side_by_side(self._configure_host, layout.hosts.values())
-        _side_by_side(self._configure_box, layout.boxes.values())
-        if not wait_until(lambda: all(map(_is_up, layout.ports)), seconds=30):
+        _in_parallel(self._configure_host, layout.hosts.values())
+        _in_parallel(self._configure_box, layout.boxes.values())
+        if not wait_until(lambda: all(map(_is_up, layout.ports)), seconds=120):
             raise LabError("the lab's interfaces did not come up")
         self._delays_ms = self._add_delays()
         self.longest_delay_ms = max(self._delays_ms.values(), default=0)
-        self.vnfs = Vnfs(layout, self.inside, folder)  # first: the kernel datapath would take the frames that try them
+        # Before the bridges: the kernel datapath would take the frames that test whether a VNF is ready.
+        self.vnfs = Vnfs(layout, self.inside, folder)
         bridges = (
             Bridge(switch.name, switch.dpid, {p.number: p.interface for p in layout.ports if p.node == node})
             for node, switch in layout.switches.items()
@@ -58,11 +59,11 @@ class Lab:
 
     def inject(self, host: Host, frame: bytes) -> None:
         """Put a ready-made frame on a host's cable. If the cable is unplugged, the frame is lost."""
-        if host.name not in self._wires:  # kept open, because closing a packet socket takes about 10 ms
+        if host.name not in self._packet_sockets:  # kept open, because closing a packet socket takes about 10 ms
             with self.inside(host):
-                self._wires[host.name] = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+                self._packet_sockets[host.name] = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
         with suppress(OSError):
-            self._wires[host.name].sendto(frame, (host.interface, 0))
+            self._packet_sockets[host.name].sendto(frame, (host.interface, 0))
 
     def set_link(self, here: str, there: str, *, up: bool) -> None:
         """Plug or unplug the link between two nodes. Both switches see it."""
@@ -77,8 +78,8 @@ class Lab:
         finally:
             _set_delays(self._delays_ms)
 
-    def forget_neighbours(self, host: Host) -> None:
-        """Give a host's entries back to the machine's neighbour table, which by default holds only 1,024."""
+    def flush_neighbours(self, host: Host) -> None:
+        """Remove a host's entries from the machine's neighbour table, which by default holds only 1,024."""
         with self.inside(host):
             ip([f"neighbour flush dev {host.interface} nud all"])
 
@@ -93,9 +94,9 @@ class Lab:
             with self.inside(place):
                 set_sysctls(_QUIET_HOST if isinstance(place, Host) else _SILENT_BOX)
 
-        _side_by_side(add, self.layout.switches.values())
-        _side_by_side(add, self.layout.hosts.values())
-        _side_by_side(add, self.layout.boxes.values())
+        _in_parallel(add, self.layout.switches.values())
+        _in_parallel(add, self.layout.hosts.values())
+        _in_parallel(add, self.layout.boxes.values())
         for nodes in (self.net.switches, self.net.hosts):
             nodes.sort(key=lambda node: (node.name[0], len(node.name), node.name))
 
@@ -155,8 +156,8 @@ def _set_delays(delays_ms: Mapping[LabPort, float]) -> None:
         run("tc", "-batch", "-", stdin="".join(lines))
 
 
-def _side_by_side(work: Callable[[T], None], items: Iterable[T]) -> None:
-    """Building a lab is mostly waiting for small programs, and a thread may enter a namespace on its own."""
+def _in_parallel(work: Callable[[T], None], items: Iterable[T]) -> None:
+    """Call `work` on each item in threads. They mostly wait for small programs, and each can enter a namespace."""
     with ThreadPoolExecutor(_BUILDERS) as pool:
         list(pool.map(work, items))
 

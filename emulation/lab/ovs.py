@@ -17,7 +17,7 @@ OPENFLOW_ADDRESS = "127.0.0.1:6653"
 _CONTROLLER = f"tcp:{OPENFLOW_ADDRESS}"
 _DATAPATH_TYPES = {"kernel": "system", "userspace": "netdev"}
 _LOG_TO_CONSOLE_ONLY = ("-vsyslog:off", "-vconsole:info")
-_START_SECONDS = 30
+_START_SECONDS = 120  # a limit for very slow machines; the wait ends as soon as it can
 _CLOSING_AT_ONCE = 64
 
 
@@ -56,11 +56,11 @@ class Ovs:
         """Run `ovs-ofctl` with OpenFlow 1.3."""
         return run("ovs-ofctl", "--timeout=120", "-O", "OpenFlow13", *arguments, stdin=stdin)
 
-    def catch_up(self) -> None:
-        """Return once ovs-vswitchd, which may be short of CPU, has been round its loop."""
+    def wait_for_main_loop(self) -> None:
+        """Return once ovs-vswitchd, which may be short of CPU, has run its main loop once."""
         self._appctl("version")
 
-    def forget_cached_flows(self) -> None:
+    def purge_cached_flows(self) -> None:
         """Empty the datapath's cache, which lags the tables and may still drop what they now forward."""
         self._appctl("revalidator/purge")
 
@@ -96,7 +96,7 @@ class Ovs:
         """Kill ovs-vswitchd. This is only quicker than leaving it to the end of the lab.
 
         The kernel takes 15 ms to close each port's socket, but can wait for many at once. So they are kept open past
-        the daemon's end, and then closed side by side.
+        the daemon's end, and then closed in parallel.
         """
         pid = self.switch_daemon.pid
         copies = []

@@ -1,15 +1,15 @@
-"""Which requests share their hosts, and so their ports: those whose priorities would otherwise go untried."""
+"""Choosing the requests that share a pair of hosts. Priorities can be tested only between requests on one port."""
 
 from collections.abc import Sequence
 
 from emulation.packets.flows import Flow, fitting_flows, overlap
 from placement.model.scenario import Match, Request
 
-_MOST_SHARING = 16
+_MOST_SHARING = 16  # finding a flow that avoids all other matches of a group gets slow as the group grows
 
 
 def host_groups(requests: Sequence[Request]) -> list[tuple[Request, ...]]:
-    """The requests by pair of hosts. One joins those between the same nodes whose match it overlaps, if it can."""
+    """Group the requests, one group for each pair of hosts. Those of a group have the same ingress and egress."""
     serials = {request.name: serial for serial, request in enumerate(requests, 1)}
     groups: list[list[Request]] = []
     between: dict[tuple[str, str], list[list[Request]]] = {}
@@ -25,11 +25,12 @@ def host_groups(requests: Sequence[Request]) -> list[tuple[Request, ...]]:
 
 
 def rivals(request: Request, group: Sequence[Request]) -> list[Match]:
-    """The matches of a group that win over a request's."""
+    """The matches of the requests in a group that have a higher priority than this one."""
     return [other.match for other in group if other.priority > request.priority]
 
 
 def _may_join(group: Sequence[Request], request: Request, serials: dict[str, int]) -> bool:
+    """Whether the request overlaps the group only at other priorities, and each member would keep some traffic."""
     if len(group) == _MOST_SHARING or all(other.priority == request.priority for other in group):
         return False
     overlapped = {other.priority for other in group if overlap(other.match, request.match)}

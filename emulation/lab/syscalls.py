@@ -17,12 +17,12 @@ NEW_PIDS = 0x20000000
 NEW_NETWORK = 0x40000000
 
 MOUNT_NO_PROGRAMS = 0x2 | 0x4 | 0x8  # nosuid, nodev, noexec
-MOUNT_ALL_PRIVATE = 0x4000 | 0x40000
+MOUNT_ALL_PRIVATE = 0x4000 | 0x40000  # MS_REC, MS_PRIVATE: no later mount is passed on to the host
 
 _LIBC = ctypes.CDLL(None, use_errno=True)
 _PR_SET_PDEATHSIG = 1
 _SO_ATTACH_FILTER = 26
-_PIDFD_GETFD = 438
+_PIDFD_GETFD = 438  # the system call's number, which is the same on all common architectures
 
 Instruction = tuple[int, int, int, int]
 """A classic BPF instruction: operation, jump if true, jump if false, operand."""

@@ -17,8 +17,8 @@ from emulation.packets.flows import UDP, Flow
 from emulation.packets.frames import ETHERTYPES, ethernet_frame, ip_packet
 
 _START_SECONDS = 10
-_SETTLE_SECONDS = 1
-_KNOCK = Flow(IPv4Address("192.0.2.1"), IPv4Address("192.0.2.2"), UDP, 9, 9)
+_SETTLE_SECONDS = 1  # for commands that only set things up and exit
+_TRIAL_FLOW = Flow(IPv4Address("192.0.2.1"), IPv4Address("192.0.2.2"), UDP, 9, 9)  # documentation addresses; discard
 
 
 class Vnfs:
@@ -55,30 +55,33 @@ class Vnfs:
         commands = self._commands.values()
         wait_until(lambda: self.failures() or all(each.poll() is not None for each in commands), _SETTLE_SECONDS)
         with ExitStack() as stack:
-            waiting = {box: stack.enter_context(_Door(box)) for box in self._commands}
+            waiting = {box: stack.enter_context(_ReadinessCheck(box)) for box in self._commands}
             deadline = time.monotonic() + _START_SECONDS
             while waiting and not self.failures() and time.monotonic() < deadline:
                 processes = _processes_by_namespace()
                 waiting = {
-                    box: door
-                    for box, door in waiting.items()
-                    if processes[self._namespaces[box]] > 1 and not door.knock()  # Mininet's shell is always there
+                    box: check
+                    for box, check in waiting.items()
+                    if processes[self._namespaces[box]] > 1
+                    and not check.frame_passes()  # Mininet's shell is always there
                 }
         if failures := self.failures():
             raise LabError("\n".join(["a VNF did not start.", *failures]))
 
 
-class _Door(socket.socket):
-    """A socket on the switch's side of an instance, to try it before any rule leads there."""
+class _ReadinessCheck(socket.socket):
+    """A packet socket on the switch's side of an instance, to test whether it forwards before any rule leads there."""
 
     def __init__(self, box: Middlebox) -> None:
         super().__init__(socket.AF_PACKET, socket.SOCK_RAW)
         self.bind((box.ports[-1].interface, ETHERTYPES[4]))
         self._entrance = box.ports[0].interface
 
-    def knock(self) -> bool:
-        """Send a frame in, and say whether one has come out."""
-        frame = ethernet_frame("02:00:00:ff:ff:01", "02:00:00:ff:ff:02", ETHERTYPES[4], ip_packet(_KNOCK, bytes(32)))
+    def frame_passes(self) -> bool:
+        """Send a frame into the instance, and return whether one comes out within 20 ms."""
+        frame = ethernet_frame(
+            "02:00:00:ff:ff:01", "02:00:00:ff:ff:02", ETHERTYPES[4], ip_packet(_TRIAL_FLOW, bytes(32))
+        )
         self.sendto(frame, (self._entrance, 0))
         answer = select.poll()
         answer.register(self, select.POLLIN)

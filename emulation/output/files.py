@@ -44,30 +44,30 @@ class Outputs:
         for file in filter(None, files):
             require_writable(file, inputs=(self.source, *named))
 
-    def write(self, plan: Plan, outcome: RunResult) -> None:
+    def write(self, plan: Plan, result: RunResult) -> None:
         """Write everything. A failed run keeps its logs even when no folder was asked for."""
-        verdict = outcome.verdict.to_dict()
+        verdict = result.verdict.to_dict()
         verdict_text = json.dumps(verdict, indent=1) + "\n"
         folder = self.folder
-        if folder is None and not outcome.verdict.passed:
+        if folder is None and not result.verdict.passed:
             folder = Path(tempfile.mkdtemp(prefix="chainsteer-"))
-            _hand_over(folder)
+            _give_to_sudo_user(folder)
         if folder is not None:
             if plan_file := self._plan_file(folder):
                 save_plan(plan, plan_file)
-                _hand_over(plan_file)
-            _write_all(folder, {"inventory.yaml": outcome.inventory, "verdict.json": verdict_text})
-            _write_all(folder / "logs", outcome.logs)
-            _remove_stale_logs(folder / "logs", outcome.logs)
+                _give_to_sudo_user(plan_file)
+            _write_all(folder, {"inventory.yaml": result.inventory, "verdict.json": verdict_text})
+            _write_all(folder / "logs", result.logs)
+            _remove_stale_logs(folder / "logs", result.logs)
             say(f"Plan, inventory, verdict and logs: {plain(str(folder))}")
         if self.verdict is not None:
             _write_all(self.verdict.parent, {self.verdict.name: verdict_text})
         if self.pcap is not None:
-            _write_all(self.pcap, outcome.captures)
+            _write_all(self.pcap, result.captures)
             say(f"Captures: {plain(str(self.pcap))}")
         if self.report is not None:
             write_report(plan, self.report, verdict=verdict)
-            _hand_over(self.report)
+            _give_to_sudo_user(self.report)
             say(f"Report: {plain(str(self.report.absolute()))}")
 
     def _plan_file(self, folder: Path) -> Path | None:
@@ -80,7 +80,7 @@ def _write_all(folder: Path, files: Mapping[str, str | bytes]) -> None:
     _make_folder(folder)
     for name, content in files.items():
         write_atomically(folder / name, content)
-        _hand_over(folder / name)
+        _give_to_sudo_user(folder / name)
 
 
 def _remove_stale_logs(folder: Path, current: Mapping[str, bytes]) -> None:
@@ -98,10 +98,10 @@ def _make_folder(folder: Path) -> None:
     except OSError as error:
         raise InputError(Problem(f"cannot make this folder: {error.strerror}", str(folder))) from None
     for path in missing:
-        _hand_over(path)
+        _give_to_sudo_user(path)
 
 
-def _hand_over(path: Path) -> None:
+def _give_to_sudo_user(path: Path) -> None:
     """Under sudo, give what was just made to the user who called it."""
     user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
     if user.isdecimal() and group.isdecimal() and not path.is_symlink() and (path.is_file() or path.is_dir()):

@@ -5,16 +5,17 @@ import struct
 from collections.abc import Iterator
 from dataclasses import replace
 
-from emulation.judging.journey import Step, describe
+from emulation.judging.journey import JourneyStep, describe
 from emulation.judging.judge import Evidence
 from emulation.lab.layout import LabLayout
 from emulation.probing.probes import BULK
 
+# Block types and option codes of the pcapng format.
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
 _COMMENT, _NAME, _DESCRIPTION, _TIME_UNIT, _FLAGS = 1, 2, 3, 9, 2
 _BYTE_ORDER = 0x1A2B3C4D
 _ETHERNET = 1
-_NANOSECONDS = b"\x09"
+_NANOSECONDS = b"\x09"  # times count in units of 10 ** -9 s
 _INBOUND, _OUTBOUND = 1, 2
 _LONGEST_TEXT = 4000  # characters, so that an option's length fits 16 bits
 
@@ -44,7 +45,7 @@ def _blocks(layout: LabLayout, evidence: Evidence) -> Iterator[bytes]:
     for sighting, probe in seen:
         size = len(sighting.frame)
         header = struct.pack("<5I", ports[sighting.port], *divmod(sighting.time_ns, 1 << 32), size, size)
-        comment = f"probe {probe.number} ({probe}) {describe(Step(sighting.port, sighting.leaving), layout)}"
+        comment = f"probe {probe.number} ({probe}) {describe(JourneyStep(sighting.port, sighting.leaving), layout)}"
         flags = struct.pack("<I", _OUTBOUND if sighting.leaving else _INBOUND)
         yield _block(_PACKET, header + _padded(sighting.frame), {_COMMENT: _text(comment), _FLAGS: flags})
 
@@ -52,7 +53,7 @@ def _blocks(layout: LabLayout, evidence: Evidence) -> Iterator[bytes]:
 def _block(kind: int, body: bytes, options: dict[int, bytes]) -> bytes:
     for code, value in (*options.items(), (0, b"")):
         body += struct.pack("<HH", code, len(value)) + _padded(value)
-    length = struct.pack("<I", len(body) + 12)
+    length = struct.pack("<I", len(body) + 12)  # with the type, and the length itself at both ends
     return struct.pack("<I", kind) + length + body + length
 
 

@@ -16,7 +16,7 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True)
 class RunResult:
-    """All that outlives the lab. `logs` and `captures` are the contents of files, by name."""
+    """Everything that is kept when the lab ends. `logs` and `captures` are the contents of files, by name."""
 
     verdict: Verdict
     inventory: str

@@ -1,6 +1,6 @@
 """Choosing addresses, protocols and ports that fit a request's match, or that just miss it.
 
-A match is a box with four sides: source, destination, source port and destination port. A flow is a point. To dodge
+A match is a box with four sides: source, destination, source port and destination port. A flow is a point. To avoid
 the other matches on a port, they are cut out of the box, and the point nearest the preferred one is taken.
 """
 
@@ -10,7 +10,7 @@ from ipaddress import IPv4Address, IPv6Address
 
 from placement.model.scenario import PROTOCOLS, Match, Prefix
 
-Address = IPv4Address | IPv6Address
+IpAddress = IPv4Address | IPv6Address
 _Point = tuple[int, ...]
 _Box = tuple[tuple[int, int], ...]
 
@@ -18,17 +18,17 @@ TCP, UDP, SCTP = PROTOCOLS["tcp"], PROTOCOLS["udp"], PROTOCOLS["sctp"]
 ICMP = {4: PROTOCOLS["icmp"], 6: PROTOCOLS["icmpv6"]}
 """By IP version."""
 
-_EXPERIMENTAL = 253
+_EXPERIMENTAL = 253  # reserved for tests (RFC 3692); it stands for any protocol without ports
 _IPV6_EXTENSION_HEADERS = (0, 43, 44, 51, 60)  # a switch looks past these for the protocol
-_PREFERRED_PORTS = (40000, 5001)
+_PREFERRED_PORTS = (40000, 5001)  # an ephemeral port, and iperf's
 
 
 @dataclass(frozen=True, slots=True)
 class Flow:
     """The headers that a match looks at. The ports mean nothing unless the protocol has them."""
 
-    src: Address
-    dst: Address
+    src: IpAddress
+    dst: IpAddress
     protocol: int
     src_port: int
     dst_port: int
@@ -46,7 +46,12 @@ class Flow:
     @property
     def ordinary(self) -> bool:
         """Whether two hosts can own these addresses and ports. Other flows are sent as ready-made frames."""
-        return self.src != self.dst and _ownable(self.src) and _ownable(self.dst) and self.src_port * self.dst_port > 0
+        return (
+            self.src != self.dst
+            and _is_host_address(self.src)
+            and _is_host_address(self.dst)
+            and self.src_port * self.dst_port > 0
+        )
 
     def reversed(self) -> "Flow":
         """The flow of the replies."""
@@ -62,7 +67,7 @@ class Flow:
 
 
 def fitting_flows(match: Match, rivals: Sequence[Match], serial: int) -> tuple[Flow, ...]:
-    """A flow for each IP version and protocol that `match` takes and its `rivals` leave to it.
+    """A flow for each IP version and protocol that fits `match` and none of `rivals`, the matches that override it.
 
     Where the match leaves the addresses open, `serial` gives each request its own.
     """
@@ -94,7 +99,7 @@ def edge_flows(match: Match, rivals: Sequence[Match], fitting: Flow) -> list[Flo
 
 
 def missing_flows(match: Match, others: Sequence[Match], fitting: Flow) -> list[Flow]:
-    """Flows that differ from a fitting one in one respect, by the least that no match on the port takes."""
+    """Flows that differ from a fitting one in one respect, by the smallest step, and fit no match on the port."""
     box = _box(match, fitting.version, fitting.protocol)
     assert box is not None
     point = _point(fitting)
@@ -148,11 +153,11 @@ def _exists(version: int, protocol: int) -> bool:
     return version == 4 or protocol not in _IPV6_EXTENSION_HEADERS
 
 
-def _ownable(address: Address) -> bool:
+def _is_host_address(address: IpAddress) -> bool:
     if address.is_multicast or address.is_loopback or address.is_unspecified:
         return False
     if isinstance(address, IPv4Address):
-        return 0 < address.packed[0] < 240
+        return 0 < address.packed[0] < 240  # 0/8 and 240/4 are reserved
     return not address.is_link_local and address.packed[0] != 0
 
 
@@ -179,6 +184,7 @@ def _span(prefix: Prefix | None) -> tuple[int, int] | None:
 def _preferred(box: _Box, version: int, serial: int) -> Iterator[_Point]:
     """Points to try in turn: 10.0.N.1 to 10.0.N.2 or fd00:N::1 to fd00:N::2, else the first hosts of the prefixes."""
     base = (10 << 24) + (serial << 8) if version == 4 else (0xFD00 << 112) + (serial << 96)
+    # Later pairs serve prefixes so small that both ends would get one address, or so wide that they start at 0.
     for hosts in ((1, 2), (2, 1), (0, 1), (1, 0), (1 << 24, 2 << 24), (1 << 120, 2 << 120)):
         addresses = [
             base + host if low <= base + host <= high else low + host

@@ -32,23 +32,27 @@ def ip_packet(flow: Flow, payload: bytes, *, reply: bool = False) -> bytes:
     addresses = flow.src.packed + flow.dst.packed
     if flow.version == 6:
         return struct.pack("!IHBB", 6 << 28, len(body), flow.protocol, _HOP_LIMIT) + addresses + body
+    # 0x45: version 4, and a header of five words.
     header = struct.pack("!BBHHHBBH", 0x45, 0, 20 + len(body), 1, _DONT_FRAGMENT, _HOP_LIMIT, flow.protocol, 0)
     return _with_checksum(header + addresses, at=10) + body
 
 
 def icmp_role(frame: bytes) -> str | None:
     """Whether a frame is an echo "request", an echo "reply", "other" ICMP, or no ICMP at all."""
+    # Byte offsets in an untagged frame with no IP options or extension headers.
     for version, protocol_at, type_at in ((4, 23, 34), (6, 20, 54)):
         if len(frame) > type_at and frame[protocol_at] == ICMP[version] and _is_ip(frame, version):
             return {_ECHO_REQUEST[version]: "request", _ECHO_REPLY[version]: "reply"}.get(frame[type_at], "other")
     return None
 
 
-def lasting_part(frame: bytes) -> bytes:
+def invariant_bytes(frame: bytes) -> bytes:
     """A frame without what may change on the way: MAC addresses, traffic class, hop limit and IPv4 checksum."""
     if _is_ip(frame, 4):
+        # Left out: bytes 15 (traffic class), 22 (TTL), 24 and 25 (checksum).
         return frame[12:15] + frame[16:22] + frame[23:24] + frame[26:]
     if _is_ip(frame, 6):
+        # Left out: bytes 14 to 17 (version, traffic class and flow label) and 21 (hop limit).
         return frame[12:14] + frame[18:21] + frame[22:]
     return frame[12:]
 

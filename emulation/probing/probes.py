@@ -18,7 +18,7 @@ TIMING = "timing"
 BULK = "bulk TCP"
 
 _SMALL_PAYLOAD = 48
-_TRAILER = 8
+_TRAILER = 8  # bytes: four for the probe's number, and four for the mark
 
 
 @dataclass(frozen=True, slots=True, eq=False)

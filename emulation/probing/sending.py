@@ -19,26 +19,28 @@ FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 BURST = 64
 """The frames that may be under way through one port: the userspace datapath queues about 90 of full size."""
 
-_BURST_PATIENCE = 0.5
-_PATIENCE = 2.0
-_STRAY_PATIENCE = 0.2
-_LONGEST_WAIT = 30.0
+# How long the capture may stay silent before the wait ends: for one burst, for all probes, and for late copies.
+_BURST_SILENCE_SECONDS = 0.5
+_SILENCE_SECONDS = 2.0
+_STRAY_SILENCE_SECONDS = 0.2
+_LONGEST_WAIT = 120.0  # for a network that never falls silent
 _MOST_COPIES = 25  # TCP may send a segment several times
-_DROP_EVERYTHING = [(0x06, 0, 0, 0)]
+_DROP_EVERYTHING = [(0x06, 0, 0, 0)]  # a BPF program: return 0
 
 
 class Sender:
     """Keeps every sighting of every probe, by its number, in `seen`.
 
-    `finished` says whether a probe's sightings so far end its journey. It only saves waiting. A probe seen far more
-    often than the `longest` planned journey's sightings is `circling`, which stops everything.
+    `finished` says whether a probe's sightings so far end its journey. It only saves waiting. `longest` is the number
+    of sightings on the longest planned journey. If a probe is seen far more often than that, its sightings are kept in
+    `looping`, and nothing more is sent.
     """
 
     def __init__(
         self, lab: Lab, capture: Capture, finished: Callable[[Probe, Sequence[Sighting]], bool], longest: int
     ) -> None:
         self.seen: dict[int, list[Sighting]] = defaultdict(list)
-        self.circling: Sequence[Sighting] = ()
+        self.looping: Sequence[Sighting] = ()
         self._most_sightings = _MOST_COPIES * longest
         self._burst = max(1, min(BURST, SLOTS // (2 * longest)))  # a ping comes back
         self._lab = lab
@@ -55,29 +57,29 @@ class Sender:
                     burst = wave[start : start + self._burst]
                     for probe in burst:
                         self._transmit(probe)
-                        self.take_note()
-                    self._collect(burst, _BURST_PATIENCE)
-                self._collect(wave, _PATIENCE)
+                        self.read_capture()
+                    self._collect(burst, _BURST_SILENCE_SECONDS)
+                self._collect(wave, _SILENCE_SECONDS)
 
-    def take_note(self, wait: float = 0) -> bool:
+    def read_capture(self, wait: float = 0) -> bool:
         """Move what the capture holds into `seen`, waiting that long for the first, and say whether there was any."""
-        sightings = [] if self.circling else self._capture.read(wait)
+        sightings = [] if self.looping else self._capture.read(wait)
         for sighting in sightings:
             if (number := probe_number(sighting.frame)) is not None:
                 self.seen[number].append(sighting)
                 if len(self.seen[number]) > self._most_sightings:
-                    self.circling = self.seen[number]
+                    self.looping = self.seen[number]
         return bool(sightings)
 
     def wait_for_strays(self) -> None:
         """Go on collecting until the network has fallen silent."""
-        self._read_until(lambda: False, _STRAY_PATIENCE)
+        self._read_until(lambda: False, _STRAY_SILENCE_SECONDS)
 
     def has_finished(self, probe: Probe) -> bool:
         """Whether the probe is no longer expected anywhere."""
         return self._finished(probe, self.seen[probe.number])
 
-    def _collect(self, probes: Sequence[Probe], patience: float) -> None:
+    def _collect(self, probes: Sequence[Probe], silence: float) -> None:
         pending = list(probes)
 
         def all_finished() -> bool:
@@ -85,18 +87,18 @@ class Sender:
                 pending.pop()
             return not pending
 
-        self._read_until(all_finished, patience)
+        self._read_until(all_finished, silence)
 
-    def _read_until(self, done: Callable[[], bool], patience: float) -> None:
+    def _read_until(self, done: Callable[[], bool], silence: float) -> None:
         deadline = time.monotonic() + _LONGEST_WAIT + self._delay
-        while not done() and not self.circling and time.monotonic() < deadline:
-            if not self.take_note(patience + self._delay):
-                self._lab.ovs.catch_up()  # on a busy machine, silence may only mean that it has not run
-                if not self.take_note():
+        while not done() and not self.looping and time.monotonic() < deadline:
+            if not self.read_capture(silence + self._delay):
+                self._lab.ovs.wait_for_main_loop()  # on a busy machine, silence may only mean that it has not run
+                if not self.read_capture():
                     return
 
     def _transmit(self, probe: Probe) -> None:
-        if probe.packet is None or self.circling:
+        if probe.packet is None or self.looping:
             return
         sender, receiver = probe.ends(self._lab.layout)
         if probe.flow is not None and self._between_hosts(probe):
@@ -116,7 +118,7 @@ class Sender:
 
     @contextmanager
     def _no_resets(self, probes: Sequence[Probe]) -> Iterator[None]:
-        """Have the hosts swallow the TCP probes. A reset would make a stateful VNF drop the reply."""
+        """Have the hosts drop the TCP probes silently. A reset would make a stateful VNF drop the reply."""
         with ExitStack() as stack:
             for probe in probes:
                 if probe.flow is not None and probe.flow.protocol == TCP and self._between_hosts(probe):

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 STALL_SECONDS = 10.0
-"""The seconds that a connection may go without progress."""
+"""The seconds that a connection may make no progress before it counts as failed."""
 
 _POLL_MS = 20
 _MOST_READ = 1 << 18
@@ -81,8 +81,8 @@ class Stream:
             self._unsent = self._unsent[sent:] or next(self._chunks, b"")
 
 
-def pump(streams: Sequence[Stream], meanwhile: Callable[[], object]) -> None:
-    """Advance the streams until all are over, calling `meanwhile` after every step."""
+def run_streams(streams: Sequence[Stream], on_step: Callable[[], object]) -> None:
+    """Advance the streams until all are over, calling `on_step` after every step."""
     while active := [stream for stream in streams if not stream.is_over]:
         awaited: dict[socket.socket, int] = defaultdict(int)
         for stream in active:
@@ -94,4 +94,4 @@ def pump(streams: Sequence[Stream], meanwhile: Callable[[], object]) -> None:
         poller.poll(_POLL_MS)
         for stream in active:
             stream.advance()
-            meanwhile()
+            on_step()

@@ -16,7 +16,7 @@ from emulation.lab.network import Lab
 from emulation.packets.flows import Flow
 from emulation.probing.probes import Probe, ProbeMaker
 from emulation.probing.sending import tcp_socket_at_end_of
-from emulation.probing.streams import STALL_SECONDS, Stream, pump
+from emulation.probing.streams import STALL_SECONDS, Stream, run_streams
 from placement.model.scenario import Request
 
 _BULK_BYTES = 1 << 16
@@ -65,10 +65,8 @@ def connect(lab: Lab, wanted: Sequence[tuple[Request, Flow]], stack: ExitStack) 
     return connections
 
 
-def exchange(
-    connections: Sequence[Connection], maker: ProbeMaker, window: int, meanwhile: Callable[[], object]
-) -> None:
-    """Send 64 KB each way over every connection, `window` segments at a time, calling `meanwhile` all along."""
+def exchange(connections: Sequence[Connection], maker: ProbeMaker, window: int, on_step: Callable[[], object]) -> None:
+    """Send 64 KB each way over every connection, `window` segments at a time, calling `on_step` all along."""
     streams = []
     for connection in connections:
         if connection.server is not None:
@@ -77,7 +75,7 @@ def exchange(
                 size = source.getsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG)
                 chunks = _segments(connection, maker, size, reply=reply)
                 streams.append((connection, Stream(source, sink, chunks, window=window * size)))
-    pump([stream for _, stream in streams], meanwhile)
+    run_streams([stream for _, stream in streams], meanwhile)
     for connection, stream in streams:
         connection.error = connection.error or stream.error
 
@@ -93,7 +91,7 @@ def measure(connection: Connection) -> float | None:
         started = time.monotonic()
         numbered = (n.to_bytes(4) * (_TIMED_CHUNK // 4) for n in itertools.count())
         stream = Stream(client, server, numbered, until=started + _TIMED_SECONDS, at_least=_BULK_BYTES)
-        pump([stream], lambda: None)
+        run_streams([stream], lambda: None)
         seconds = time.monotonic() - started
     connection.error = stream.error
     mbps = stream.received * 8 / seconds / 1e6

@@ -1,4 +1,4 @@
-"""One run of the lab, from the inside: build it, start the controller, probe, judge, and pack up what is to be kept."""
+"""The part of a run inside the namespaces: build the lab, install the rules, probe, judge, and collect the logs."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -17,11 +17,11 @@ from emulation.run.verifying import verify
 from placement.model.plan import Plan
 from placement.report.verdict import ChainVerdict, Verdict
 
-_SHARE_OF_BUILDING = 0.3
+_SHARE_OF_BUILDING = 0.3  # of the progress bar
 
 
 class Experiment:
-    """For use inside `isolated_steps`. A part of the lab that fails makes a failed verdict, not an exception."""
+    """One run, for use inside `isolated_steps`. If a part of the lab fails, so does the verdict; nothing is raised."""
 
     def __init__(self, plan: Plan, settings: Settings) -> None:
         self._plan = plan
@@ -35,20 +35,20 @@ class Experiment:
         self._captures: dict[str, bytes] = {}
 
     def steps(self) -> Iterator[Progress | RunResult]:
-        """Yield the progress, and last the outcome. Asked for more, run the prompt if it is wanted, and end."""
+        """Yield the progress, and last the result. When resumed after that, run the prompt if it is wanted."""
         try:
-            yield from self._conduct()
+            yield from self._build_and_probe()
         except LabError as error:
             self._problems.append(str(error))
         except OSError as error:  # such as running out of memory, processes or terminals
             self._problems.append(f"the lab failed: {error}")
-        yield self._outcome()
+        yield self._result()
         if self._lab is not None:
             if self._settings.shell:
                 Shell(self._lab, self._plan)
             self._lab.ovs.stop()
 
-    def _conduct(self) -> Iterator[Progress]:
+    def _build_and_probe(self) -> Iterator[Progress]:
         plan, layout, source = self._plan, self._layout, self._settings.source
         yield Progress(0, "building the network")
         folder = None if source is None else source.resolve().parent
@@ -67,7 +67,7 @@ class Experiment:
             yield Progress(done, f"probing: {n} of {len(plan.chains)} chains judged")
         self._problems += (*lab.vnfs.failures(), *lab.controller.failures())
 
-    def _outcome(self) -> RunResult:
+    def _result(self) -> RunResult:
         lab = self._lab
         verdict = Verdict(
             chains=tuple(self._chains),

@@ -1,4 +1,4 @@
-"""One run of the lab, as seen from outside it. Safe to import on any system."""
+"""Running the lab, from the caller's process. Safe to import on any system."""
 
 import shutil
 from collections.abc import Iterator

@@ -1,5 +1,5 @@
 # mypy: allow-subclassing-any
-"""The Mininet prompt, taught the user's names and how to trace a request."""
+"""The Mininet prompt, extended with the user's names and a command that traces a request."""
 
 import re
 import shlex
@@ -9,7 +9,7 @@ from collections.abc import Collection
 
 from chainsteer.console import note, plain, say, say_table
 from chainsteer.names import Names
-from emulation.judging.journey import Step, describe
+from emulation.judging.journey import JourneyStep, describe
 from emulation.judging.judge import Evidence, judge
 from emulation.lab.controller_process import HTTP_ADDRESS
 from emulation.lab.mininet_parts import CLI
@@ -19,13 +19,14 @@ from emulation.lab.terminal import borrow_terminal
 from emulation.run.verifying import trace
 from placement.model.plan import Plan
 
+# One word of a shell command, with its quotes.
 _WORD = re.compile(r"""(?:"[^"]*"|'[^']*'|[^\s"';&|<>()])+""")
 # These assume one flat network or a desktop, or would rebuild a switch without its controller.
-_WITHHELD = re.compile(r"do_(ping\w+|iperf\w*|gterm|xterm|x|noecho|switch)")
+_HIDDEN_COMMANDS = re.compile(r"do_(ping\w+|iperf\w*|gterm|xterm|x|noecho|switch)")
 
 
 class Shell(CLI):
-    """Making one runs the prompt until the user leaves it."""
+    """The prompt. As with Mininet's own, the constructor runs it and returns when the user leaves."""
 
     helpStr = (
         "NAME COMMAND runs a command at a host, an instance or a node; `nodes` lists the names.\n"
@@ -91,7 +92,7 @@ class Shell(CLI):
 
     def get_names(self) -> list[str]:
         """The commands that `help` lists and the prompt takes."""
-        return [name for name in dir(type(self)) if not _WITHHELD.fullmatch(name)]
+        return [name for name in dir(type(self)) if not _HIDDEN_COMMANDS.fullmatch(name)]
 
     def completenames(self, text: str, *_: object) -> list[str]:
         """Complete commands and names."""
@@ -130,7 +131,7 @@ class Shell(CLI):
             say(f"{'reply' if probe.reply else 'forward'}: {probe.flow}")
             sightings = evidence.of(probe)
             for seen in sightings:
-                if (step := Step(seen.port, seen.leaving)).counts:
+                if (step := JourneyStep(seen.port, seen.leaving)).counts:
                     elapsed_ms = (seen.time_ns - sightings[0].time_ns) / 1e6
                     say(f"{elapsed_ms:9.3f} ms  {plain(describe(step, self._lab.layout))}")
 

@@ -21,7 +21,7 @@ from placement.model.plan import Chain, Plan
 from placement.model.scenario import Request
 from placement.report.verdict import ChainVerdict
 
-_REQUESTS_AT_ONCE = 16
+_REQUESTS_AT_ONCE = 16  # bounds the open sockets, and the entries in the neighbour table
 _TIMED_TRIPS = 3
 
 
@@ -33,27 +33,27 @@ def verify(lab: Lab, plan: Plan) -> Iterator[tuple[ChainVerdict, Evidence]]:
 
 def _gather(lab: Lab, plan: Plan) -> Iterator[Evidence]:
     """Yield what is seen of each request. A group is probed together, and then each is timed on its own."""
-    lab.ovs.forget_cached_flows()
+    lab.ovs.purge_cached_flows()
     requests = plan.scenario.requests
     for start in range(0, len(requests), _REQUESTS_AT_ONCE):
         group = requests[start : start + _REQUESTS_AT_ONCE]
         with ExitStack() as stack:
-            with _watching(lab, plan) as (maker, sender):
-                probed = _probed(lab, group, maker, sender)
-                sound = [each.request for each in probed if judge(plan, lab.layout, each).passed]
-                connections = _connected(lab, sound, stack)
-                exchange(connections, maker, _window(plan, connections), sender.take_note)
+            with _capturing(lab, plan) as (maker, sender):
+                probed = _send_probes(lab, group, maker, sender)
+                passing = [each.request for each in probed if judge(plan, lab.layout, each).passed]
+                connections = _open_connections(lab, passing, stack)
+                exchange(connections, maker, _window(plan, connections), sender.read_capture)
             # Over a long delay, a short transfer would measure only TCP's window divided by the round-trip time.
             with lab.without_delays():
                 gathered = [_with_transfers(evidence, connections) for evidence in probed]
         yield from gathered
         for host in {host for request in group for host in lab.layout.endpoints[request.name]}:
-            lab.forget_neighbours(host)
+            lab.flush_neighbours(host)
 
 
 def trace(lab: Lab, plan: Plan, request: Request) -> Evidence:
     """Send one probe of a request, and its reply."""
-    with _watching(lab, plan) as (maker, sender):
+    with _capturing(lab, plan) as (maker, sender):
         flows = lab.layout.flows[request.name][:1]
         probes = [probe for flow in flows for probe in maker.round_trip(request, flow, "trace")]
         sender.send(probes)
@@ -61,25 +61,25 @@ def trace(lab: Lab, plan: Plan, request: Request) -> Evidence:
 
 
 @contextmanager
-def _watching(lab: Lab, plan: Plan) -> Iterator[tuple[ProbeMaker, Sender]]:
-    """Capture the probes made meanwhile, and refuse to have them judged if the capture missed any."""
+def _capturing(lab: Lab, plan: Plan) -> Iterator[tuple[ProbeMaker, Sender]]:
+    """Capture the probes made in the `with` block. Raises `LabError` if one loops or the capture missed a frame."""
     mark = secrets.token_bytes(4)
-    longest = max(map(_sightings, plan.chains))
+    longest = max(map(_sighting_count, plan.chains))
     with Capture(lab.layout, mark) as capture:
         sender = Sender(lab, capture, partial(journey_is_over, plan, lab.layout), longest)
         yield ProbeMaker(lab.layout, mark), sender
         sender.wait_for_strays()
-        if steps := seen_steps(sender.circling):
+        if steps := seen_steps(sender.looping):
             places = sorted({describe(step, lab.layout) for step in steps[len(steps) // 2 :]})
             raise LabError(
                 f"a packet is caught in a loop. It {describe(steps[0], lab.layout)}, "
-                f"and again and again it {', '.join(places)}"
+                f"and then repeatedly it {', '.join(places)}"
             )
         if lost := capture.lost():
             raise LabError(f"the capture missed {lost} frames, so no more can be judged. Try a less busy machine")
 
 
-def _probed(lab: Lab, requests: Sequence[Request], maker: ProbeMaker, sender: Sender) -> list[Evidence]:
+def _send_probes(lab: Lab, requests: Sequence[Request], maker: ProbeMaker, sender: Sender) -> list[Evidence]:
     probes = {request: maker.full_set(request) for request in requests}
     sender.send([probe for each in probes.values() for probe in each])
     flows = {request: flow for request in requests for flow in lab.layout.flows[request.name][:1]}
@@ -92,7 +92,7 @@ def _probed(lab: Lab, requests: Sequence[Request], maker: ProbeMaker, sender: Se
     return [Evidence(request, probes[request], sender.seen) for request in requests]
 
 
-def _connected(lab: Lab, requests: Sequence[Request], stack: ExitStack) -> list[Connection]:
+def _open_connections(lab: Lab, requests: Sequence[Request], stack: ExitStack) -> list[Connection]:
     flows = ((request, flow) for request in requests for flow in lab.layout.flows[request.name])
     wanted = [(r, flow) for r, flow in flows if r.blocked_by is None and flow.protocol == TCP and flow.ordinary]
     return connect(lab, wanted, stack)
@@ -101,13 +101,13 @@ def _connected(lab: Lab, requests: Sequence[Request], stack: ExitStack) -> list[
 def _window(plan: Plan, connections: Sequence[Connection]) -> int:
     """How many segments each direction of each connection may have under way, so that no port or capture overflows."""
     chains = [plan.chain[connection.request.name] for connection in connections]
-    passing = Counter(place for chain in chains for place in (*chain.instances, *map(frozenset, pairwise(chain.path))))
-    in_ports = BURST // max(passing.values(), default=2)
-    in_capture = SLOTS // (3 * sum(map(_sightings, chains)) or 1)  # both ways, and some segments sent again
+    sharing = Counter(place for chain in chains for place in (*chain.instances, *map(frozenset, pairwise(chain.path))))
+    in_ports = BURST // max(sharing.values(), default=2)
+    in_capture = SLOTS // (3 * sum(map(_sighting_count, chains)) or 1)  # both ways, and some segments sent again
     return max(1, min(in_ports, in_capture))
 
 
-def _sightings(chain: Chain) -> int:
+def _sighting_count(chain: Chain) -> int:
     """How often the capture sees a packet on its way: at both ends of a link, and on both sides of an instance."""
     return 2 * (len(chain.path) + len(chain.instances))
 

@@ -20,7 +20,7 @@ def test_a_port_keeps_its_queueing_discipline_and_a_dead_daemon_is_named():
 
     switch.stop()
     with pytest.raises(LabError, match="ovs-vswitchd was killed by signal 9"):
-        switch.catch_up()
+        switch.wait_for_main_loop()
 
 
 @isolated
