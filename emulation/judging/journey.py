@@ -1,12 +1,13 @@
 """A packet's journey as steps over switch ports: the one that the plan demands, and the one that was seen."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
+from operator import eq
 from typing import NamedTuple
 
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import LabLayout, LabPort
-from placement.model.plan import Plan, Segment
+from placement.model.plan import Chain, Plan, Segment
 from placement.model.scenario import Request
 
 
@@ -37,9 +38,21 @@ def planned_steps(
 ) -> list[JourneyStep]:
     """The journey that the plan demands. It ends inside the instance that is to block the request, if any.
 
+    A packet must follow one whole chain of its request: the one that agrees longest with the steps `seen`.
     The plan has no route for a reply that bypasses the chain. The path `seen` stands in, up to its first loop.
     """
-    chain = plan.chain[request.name]
+    journeys = (_steps_along(chain, layout, request, reply, seen) for chain in plan.chains_of[request.name])
+    return max(journeys, key=lambda journey: common_start(journey, seen))
+
+
+def common_start(one: Iterable[JourneyStep], other: Iterable[JourneyStep]) -> int:
+    """How many steps two journeys share before they first differ."""
+    return sum(takewhile(bool, map(eq, one, other)))
+
+
+def _steps_along(
+    chain: Chain, layout: LabLayout, request: Request, reply: bool, seen: Sequence[JourneyStep]
+) -> list[JourneyStep]:
     sender, receiver = layout.endpoints[request.name][:: -1 if reply else 1]
     instances, segments = chain.instances, chain.segments
     if reply and request.symmetric:

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
 
 from emulation.judging.journey import (
     JourneyStep,
     as_if_sent_once,
+    common_start,
     describe,
     instances_of,
     path_of,
@@ -116,7 +116,7 @@ def _fault(plan: Plan, layout: LabLayout, probe: Probe, evidence: Evidence) -> s
 
 def _describe_deviation(layout: LabLayout, planned: Sequence[JourneyStep], seen: Sequence[JourneyStep]) -> str:
     """Say where the journey seen first differs from the planned one."""
-    at = next(n for n, (one, other) in enumerate(zip_longest(planned, seen)) if one != other)
+    at = common_start(planned, seen)
     if at == 0:
         return f"it was first seen when it {describe(seen[0], layout)}"
     after = f"after it {describe(seen[at - 1], layout)}"

@@ -10,7 +10,7 @@ from placement.report.verdict import Verdict
 def show_plan(plan: Plan) -> None:
     """Print what is about to be deployed, in one line."""
     pops = {instance.node for instance in plan.instances}
-    given = f"{counted(len(plan.chains), 'request')} on {counted(len(plan.scenario.network.nodes), 'node')}"
+    given = f"{counted(len(plan.chains_of), 'request')} on {counted(len(plan.scenario.network.nodes), 'node')}"
     placed = f"{counted(len(plan.instances), 'instance')} at {counted(len(pops), 'PoP')}"
     say(f"{given}: {placed}, cost {amount(plan.cost.total)}{' (optimal)' * plan.optimal}")
 

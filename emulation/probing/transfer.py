@@ -75,7 +75,7 @@ def exchange(connections: Sequence[Connection], maker: ProbeMaker, window: int, 
                 size = source.getsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG)
                 chunks = _segments(connection, maker, size, reply=reply)
                 streams.append((connection, Stream(source, sink, chunks, window=window * size)))
-    run_streams([stream for _, stream in streams], meanwhile)
+    run_streams([stream for _, stream in streams], on_step)
     for connection, stream in streams:
         connection.error = connection.error or stream.error
 

@@ -63,8 +63,8 @@ class Experiment:
             self._chains.append(chain)
             if self._settings.pcap:
                 self._captures.update([capture_file(layout, n, evidence, with_transfers=not chain.passed)])
-            done = _SHARE_OF_BUILDING + (1 - _SHARE_OF_BUILDING) * n / len(plan.chains)
-            yield Progress(done, f"probing: {n} of {len(plan.chains)} chains judged")
+            done = _SHARE_OF_BUILDING + (1 - _SHARE_OF_BUILDING) * n / len(plan.chains_of)
+            yield Progress(done, f"probing: {n} of {len(plan.chains_of)} chains judged")
         self._problems += (*lab.vnfs.failures(), *lab.controller.failures())
 
     def _result(self) -> RunResult:

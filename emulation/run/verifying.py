@@ -100,7 +100,7 @@ def _open_connections(lab: Lab, requests: Sequence[Request], stack: ExitStack) -
 
 def _window(plan: Plan, connections: Sequence[Connection]) -> int:
     """How many segments each direction of each connection may have under way, so that no port or capture overflows."""
-    chains = [plan.chain[connection.request.name] for connection in connections]
+    chains = [chain for connection in connections for chain in plan.chains_of[connection.request.name]]
     sharing = Counter(place for chain in chains for place in (*chain.instances, *map(frozenset, pairwise(chain.path))))
     in_ports = BURST // max(sharing.values(), default=2)
     in_capture = SLOTS // (3 * sum(map(_sighting_count, chains)) or 1)  # both ways, and some segments sent again

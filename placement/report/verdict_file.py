@@ -12,7 +12,8 @@ from pydantic import ConfigDict
 from chainsteer.files.document import Document, Place, read_document
 from chainsteer.files.fields import NULLABLE, Amount, Entry, Flag, Name
 from placement.formats.scenarios import require_format
-from placement.model.plan import Plan
+from placement.model.plan import Chain, Plan
+from placement.model.scenario import Request
 from placement.report.verdict import ChainVerdict, Passage, Verdict
 
 _NO_REASON = "the verdict reports a failure, and gives no reason"
@@ -79,7 +80,7 @@ def checked_verdict(document: Document, plan: Plan) -> Verdict:
     require_format(document, (), "a verdict, as `python -m emulation run --verdict FILE` writes it")
     entry = document.validate(_VerdictEntry)
     verdict = entry.verdict()
-    untested = dict.fromkeys(plan.chain)
+    untested = dict.fromkeys(plan.chains_of)
     for number, chain in enumerate(verdict.chains):
         place: Place = ("chains", number)
         if cause := _mismatch(chain, plan):
@@ -94,23 +95,30 @@ def checked_verdict(document: Document, plan: Plan) -> Verdict:
 
 
 def _mismatch(chain: ChainVerdict, plan: Plan) -> str | None:
-    planned = plan.chain.get(chain.request)
-    if planned is None:
+    """Why a request's entry cannot be about this plan, or `None` if it can."""
+    if chain.request not in plan.chains_of:
         return f"the plan has no request {chain.request!r}"
     request = plan.scenario.request[chain.request]
-    instances, path = list(planned.instances), list(planned.path)
-    expected, expected_path = list(chain.forward.expected), chain.forward.expected_path
-    if request.blocked_by is not None and expected != instances:
-        del instances[request.chain.index(request.blocked_by) + 1 :]
-    if expected != instances:
-        return f"it expects {expected}, but the plan has {instances}"
-    if expected_path is not None:
-        if request.blocked_by is not None:
-            del path[len(expected_path) :]
-        if list(expected_path) != path:
-            return f"it expects the path {list(expected_path)}, but the plan has {list(planned.path)}"
+    causes = [_other_expectation(chain.forward, request, planned) for planned in plan.chains_of[chain.request]]
+    if all(causes):
+        return causes[0]
     for passage in filter(None, (chain.forward, chain.reply)):
         for node in passage.observed_path or ():
             if node not in plan.scenario.network.node:
                 return f"the plan has no node {node!r}"
+    return None
+
+
+def _other_expectation(forward: Passage, request: Request, planned: Chain) -> str | None:
+    """How the expected instances or path differ from a planned chain. They may end where a request is blocked."""
+    instances, path = planned.instances, planned.path
+    if request.blocked_by is not None and forward.expected != instances:
+        instances = instances[: request.chain.index(request.blocked_by) + 1]
+    if forward.expected != instances:
+        return f"it expects {list(forward.expected)}, but the plan has {list(instances)}"
+    if forward.expected_path is not None:
+        if request.blocked_by is not None:
+            path = path[: len(forward.expected_path)]
+        if forward.expected_path != path:
+            return f"it expects the path {list(forward.expected_path)}, but the plan has {list(planned.path)}"
     return None

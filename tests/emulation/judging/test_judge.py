@@ -144,6 +144,16 @@ def test_a_direct_reply_takes_any_loop_free_path_and_no_instance(reply, passes):
     assert (not Case(symmetric=False).failures(FORWARD, reply)) == passes
 
 
+def test_a_packet_must_follow_one_whole_chain_of_its_request():
+    case = Case()
+    second = replace(case.plan.chains[0], instances=("fw.2", "ids.1"), segments=(("a", "c", "b"), ("b",), ("b", "c")))
+    case.plan = replace(case.plan, chains=(*case.plan.chains, second))
+    other_instance = FORWARD.replace("fw.1", "fw.2")
+    assert not case.failures(FORWARD, REPLY)
+    assert not case.failures(other_instance.replace("a-b", "a-c c-b"), REPLY)
+    assert "it entered 'fw.2' by its first port; in the plan it entered 'fw.1'" in case.failures(other_instance, REPLY)
+
+
 def test_an_expected_block_must_happen_at_that_stage():
     case = Case(blocked_by="ids")
     blocked = case.judge(case.evidence("h1> a-b >fw.1:0 fw.1:1> >ids.1:0"))
