@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from emulation.judging.judge import Evidence, judge
+from emulation.judging.judge import Evidence, journey_is_over, judge
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import lay_out
 from emulation.packets.frames import ethernet_frame
@@ -137,6 +137,7 @@ def test_only_what_a_router_changes_may_change(case, offset, message):
         ("h2> c-b b-a >h1", True),
         ("h2> c-b b-c c-a >h1", False),
         ("h2> c-b", False),
+        ("h2> c-a a-b >h1", False),
         (REPLY, False),
     ],
 )
@@ -195,3 +196,48 @@ def test_a_broken_transfer_fails_the_chain_and_withholds_its_figures(case):
     assert case.judge(evidence).throughput_mbps == 16
     chain = case.judge(replace(evidence, broken_transfers=["it stalled"]))
     assert (chain.failures, chain.rtt_ms, chain.throughput_mbps) == (("it stalled",), None, None)
+
+
+def test_a_request_for_which_no_packet_can_be_sent_does_not_pass(case):
+    layout = replace(case.layout)
+    vars(layout)["flows"] = {"r": ()}
+    (failure,) = judge(case.plan, layout, Evidence(case.request, [], {})).failures
+    assert failure.startswith("no packet can be sent")
+
+
+def test_a_missing_answer_to_a_ping_is_a_failure_only_if_the_ping_arrived(case):
+    flow = next(flow for flow in case.layout.flows["r"] if flow.protocol == 1)
+    probes = ProbeMaker(case.layout, b"mark").round_trip(case.request, flow, "ping")
+    for story, message in ((FORWARD, "host 'r.egress' did not answer the ping"), ("h1> a-b", "it was lost")):
+        seen = {probes[0].number: case.sightings(probes[0], story)}
+        (failure,) = case.judge(Evidence(case.request, probes, seen)).failures
+        assert failure.startswith(message)
+
+
+def test_only_a_broken_transfer_excuses_a_segment_that_was_never_seen():
+    case = Case()
+    case.probes = [replace(case.probes[0], check="bulk TCP")]
+    assert "never left" in case.failures("")
+    assert case.judge(replace(case.evidence(""), broken_transfers=["it stalled"])).failures == ("it stalled",)
+
+
+def test_the_observed_order_is_that_of_the_first_probe_that_failed():
+    case = Case()
+    case.probes.append(replace(case.probes[0], number=100))
+    chain = case.judge(case.evidence(FORWARD, REPLY, FORWARD.replace(">fw.1:0 fw.1:1> ", "")))
+    assert chain.forward.observed == ("ids.1",)
+
+
+@pytest.mark.parametrize(
+    ("keys", "story", "over"),
+    [
+        ({}, FORWARD, True),
+        ({}, "h1> a-b >fw.1:0", False),
+        ({"blocked_by": "fw"}, "h1> a-b", False),
+        ({"blocked_by": "fw"}, "h1> a-b >fw.1:0", True),
+    ],
+)
+def test_a_probe_is_awaited_until_it_is_delivered_or_reaches_the_instance_that_blocks_it(keys, story, over):
+    case = Case(**keys)
+    probe = case.probes[0]
+    assert journey_is_over(case.plan, case.layout, probe, case.sightings(probe, story)) == over
