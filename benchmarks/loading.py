@@ -16,7 +16,7 @@ from pathlib import Path
 from chainsteer.files.yaml_text import scenario_to_yaml
 from chainsteer.limits import FILE_BYTES, NODES, REQUESTS
 from placement.formats import save_plan, scenario_from_dict
-from placement.solving.frame import solve
+from placement.solving.pipeline import solve
 from topologies.sources.generate import paper_scenario
 
 LOAD = """

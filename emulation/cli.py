@@ -13,7 +13,7 @@ from emulation.run.settings import Settings
 from placement.formats import load_scenario_or_plan
 from placement.model.plan import Plan
 from placement.model.scenario import Scenario
-from placement.solving.frame import SOLVERS, solve
+from placement.solving.pipeline import SOLVERS, solve
 from topologies.examples import example_path
 
 _EXAMPLES = (

@@ -6,8 +6,10 @@
     plan = solve(load_scenario("net.yaml"))
     print(plan.cost.total, plan.lower_bound)
 
-`formats` reads and writes the files, `solving` frames the `solvers` with a `bound` and a `check`, and `report` draws
-the result. None of it needs root, Open vSwitch or Linux.
+`model` holds the scenario and the plan and defines each limit and cost. `formats` reads and writes their files, and
+`paths` finds routes. `solving` runs one of the `solvers`: before it, `diagnosis` explains an impossible scenario and
+`bound` proves a lower bound; after it, `check` verifies the plan. `report` presents a plan, and `bench` repeats the
+paper's experiments. None of it needs root, Open vSwitch or Linux.
 """
 
 from chainsteer.errors import InputError
@@ -16,7 +18,7 @@ from placement.formats import load_plan, load_scenario, save_plan, scenario_from
 from placement.model.infeasible import Infeasible
 from placement.model.plan import Plan
 from placement.model.scenario import Scenario
-from placement.solving.frame import solve
+from placement.solving.pipeline import solve
 
 __all__ = [
     "Infeasible",

@@ -1,4 +1,8 @@
-"""The plan checker. It recomputes everything from the scenario and shares no logic with the solvers."""
+"""The plan checker. It recomputes everything from the scenario and shares no logic with the solvers.
+
+It reads the scenario's fields directly, and not through the definitions in `placement.model` that the solvers use. A
+mistake in one of the two then shows up as a disagreement.
+"""
 
 import math
 from collections import Counter
@@ -12,7 +16,7 @@ from topologies.network import Hop
 
 def check_plan(plan: Plan) -> list[str]:
     """Return a sentence for every rule that the plan breaks: none when it is valid."""
-    # Each round takes for granted what the rounds before it have shown.
+    # Each group of checks assumes that the groups before it have passed.
     for checks in ((_references,), (_shapes,), (_request_limits, _cpus, _link_capacities, _claims)):
         if faults := [fault for check in checks for fault in check(plan)]:
             return faults
@@ -49,6 +53,8 @@ def _shape(plan: Plan, request: Request, chain: Chain) -> Iterator[str]:
     passed = [stage.vnf for stage in stages]
     if passed != list(request.chain):
         yield f"passes {passed}, but its chain is {list(request.chain)}"
+    if chain.size not in (None, request.size):
+        yield f"its chain carries {chain.size} units, but its size is {request.size}"
     if len(chain.segments) != len(stages) + 1:
         yield f"has {len(chain.segments)} segments, but {len(stages)} stages need {len(stages) + 1}"
         return
@@ -131,7 +137,7 @@ def _claims(plan: Plan) -> Iterator[str]:
     if _same(plan.lower_bound, total):
         return
     if plan.lower_bound > total:
-        yield f"lower_bound says {plan.lower_bound:.15g}, but this very plan costs {total:.15g}"
+        yield f"lower_bound says {plan.lower_bound:.15g}, but this plan costs only {total:.15g}"
     elif plan.optimal:
         yield f"optimal says true, but the lower bound of {plan.lower_bound:.15g} does not prove {total:.15g}"
 

@@ -18,7 +18,7 @@ from placement.formats import load_plan, load_scenario, plan_to_json, save_plan
 from placement.model.plan import Plan
 from placement.report import summary
 from placement.solvers.interface import Options
-from placement.solving.frame import SOLVERS, optimum_from, solve_with
+from placement.solving.pipeline import SOLVERS, optimum_from, solve_with
 from topologies.examples import example_path
 
 _MOST_CHAINS_SHOWN = 100
@@ -140,7 +140,7 @@ def bench(
     try:
         text = run_bench(design_for(quick, time_limit), folder)
     except KeyboardInterrupt:
-        note(f"interrupted: the results so far are in {folder}, and the same command goes on from there")
+        note(f"interrupted: the results so far are in {folder}, and the same command continues from there")
         raise
     say(text)
     note(f"wrote runs.csv, summary.md and three plots in {folder}")

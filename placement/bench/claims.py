@@ -15,7 +15,7 @@ _ROUGHLY = 1.25
 
 
 class Finding(NamedTuple):
-    """What one solver did, and whether that bears a claim out: `None` if the ILP's time limit hides the answer."""
+    """What one solver did, and whether that confirms a claim: `None` if the ILP's time limit hides the answer."""
 
     measured: str
     holds: bool | None

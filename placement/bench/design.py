@@ -7,7 +7,7 @@ from typing import NamedTuple
 from chainsteer.errors import InputError
 from topologies.sources.generate import POP_TYPES
 
-_REQUESTS_A_NODE = 1.3
+_REQUESTS_A_NODE = 1.3  # the paper's ratio
 
 
 class Point(NamedTuple):
@@ -43,7 +43,7 @@ class Design:
     bari_nodes: int = 50
 
     def against_ilp(self) -> list[Point]:
-        """Ten nodes with ever more requests."""
+        """Ten nodes with a growing number of requests."""
         return [Point(10, requests) for requests in self.requests]
 
     def against_random(self, *pop_types: str) -> list[Point]:
@@ -51,11 +51,11 @@ class Design:
         return [_loaded(nodes)._replace(pop_type=kind) for kind in pop_types or POP_TYPES for nodes in self.nodes]
 
     def against_bari(self) -> list[Point]:
-        """One size of network with ever dearer PoPs."""
+        """One size of network with a growing opening cost."""
         return [_loaded(self.bari_nodes)._replace(opening_cost=cost) for cost in self.opening_costs]
 
     def trial(self, point: Point, seed: int, solver: str) -> Trial:
-        """Only the ILP has a time limit."""
+        """The trial of a solver on one graph. Only the ILP gets a time limit."""
         return Trial(point, seed, solver, self.ilp_seconds if solver == "ilp" else None)
 
     def trials(self) -> list[Trial]:
@@ -67,10 +67,10 @@ class Design:
         )
         every = (
             self.trial(point, seed, solver)
-            for points, rivals in experiments
+            for points, others in experiments
             for point in points
             for seed in range(self.graphs)
-            for solver in ("paper", "search", *rivals)
+            for solver in ("paper", "search", *others)
         )
         return list(dict.fromkeys(every))
 

@@ -37,7 +37,7 @@ _STYLE: dict[Any, Any] = {
 
 
 def figures(results: Results) -> dict[str, str]:
-    """A picture for each experiment, by the name of the heuristic's rival."""
+    """A picture for each experiment, by the name of the solver that the heuristic is compared with."""
     with rc_context(_STYLE):
         return {name: _svg(draw(results)) for name, draw in (("ilp", _ilp), ("random", _random), ("bari", _bari))}
 

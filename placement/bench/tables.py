@@ -7,7 +7,7 @@ from placement.bench.claims import findings
 from placement.bench.design import Point
 from placement.bench.results import Results
 
-Row = Mapping[str, object]
+_TableRow = Mapping[str, object]
 
 _VERDICTS = {True: "yes", False: "**no**", None: "unknown"}
 
@@ -27,7 +27,7 @@ def summary(results: Results) -> str:
     return "\n\n".join([f"Means over {design.graphs} seeded graphs a point.", *tables])
 
 
-def _optimum(results: Results, point: Point) -> Row:
+def _optimum(results: Results, point: Point) -> _TableRow:
     return {
         "requests": point.requests,
         **{f"`{solver}`": _percent(results.above_optimum(point, solver)) for solver in ("paper", "search", "ilp")},
@@ -37,7 +37,7 @@ def _optimum(results: Results, point: Point) -> Row:
     }
 
 
-def _speed(results: Results, point: Point) -> Row:
+def _speed(results: Results, point: Point) -> _TableRow:
     return {
         "requests": point.requests,
         **{f"`{solver}`": _time(results.seconds(point, solver)) for solver in ("paper", "search", "exact", "ilp")},
@@ -46,7 +46,7 @@ def _speed(results: Results, point: Point) -> Row:
     }
 
 
-def _growth(results: Results, point: Point) -> Row:
+def _growth(results: Results, point: Point) -> _TableRow:
     solvers = ("random", "paper", "search")
     return {
         "PoPs": point.pop_type,
@@ -56,7 +56,7 @@ def _growth(results: Results, point: Point) -> Row:
     }
 
 
-def _price(results: Results, point: Point) -> Row:
+def _price(results: Results, point: Point) -> _TableRow:
     solvers = ("bari", "paper", "search")
     return {
         "opening cost": f"{point.opening_cost:,}",
@@ -65,7 +65,7 @@ def _price(results: Results, point: Point) -> Row:
     }
 
 
-def _claims(results: Results) -> list[Row]:
+def _claims(results: Results) -> list[_TableRow]:
     ours = findings(results, "search")
     return [
         {"claim": claim, "reproduces": _VERDICTS[holds], "`paper`": measured, "`search`": ours[claim].measured}
@@ -86,7 +86,7 @@ def _count(results: Results, graphs: int) -> str:
     return f"{graphs} of {results.design.graphs}"
 
 
-def _table(rows: Sequence[Row]) -> str:
+def _table(rows: Sequence[_TableRow]) -> str:
     header, *body = [list(rows[0]), *([str(cell) for cell in row.values()] for row in rows)]
     widths = [max(map(len, column)) for column in zip(header, *body, strict=True)]
     lines = (header, ["-" * width for width in widths], *body)

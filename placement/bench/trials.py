@@ -5,7 +5,6 @@ import os
 import time
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from importlib import import_module
 from threading import Event
 from typing import NamedTuple
 
@@ -16,8 +15,9 @@ from placement.check import check_plan
 from placement.formats import scenario_from_dict
 from placement.model.infeasible import Infeasible
 from placement.solvers.assembly import assemble
-from placement.solvers.interface import Options, Solver
+from placement.solvers.interface import Options
 from placement.solvers.search import warm_up
+from placement.solving.pipeline import load_solver
 from topologies.sources.generate import paper_scenario
 
 _ILPS_AT_ONCE = 2
@@ -38,7 +38,7 @@ class Result(NamedTuple):
 def run_trials(trials: Sequence[Trial]) -> Generator[tuple[Trial, Result]]:
     """Yield each trial's result. The ILPs use one core each, so they come last and side by side.
 
-    Closing the generator stops the solvers at work, whose results are then lost.
+    Closing the generator stops the running solvers, whose results are then lost.
     """
     stop = Event()
     if trials:  # no trial should pay for an import or a compilation
@@ -47,7 +47,7 @@ def run_trials(trials: Sequence[Trial]) -> Generator[tuple[Trial, Result]]:
         measure(Trial(Point(3, 2), 0, solver, None), stop)
     ilps = [trial for trial in trials if trial.solver == "ilp"]
     pool = ThreadPoolExecutor(min(_ILPS_AT_ONCE, os.cpu_count() or 1), "bench")
-    gc.freeze()  # or a sweep over the libraries' objects would now and then land in a trial of a millisecond
+    gc.freeze()  # otherwise, collecting the libraries' objects would sometimes delay a trial of a millisecond
     try:
         yield from ((trial, measure(trial, stop)) for trial in trials if trial.solver != "ilp")
         yield from zip(ilps, pool.map(lambda trial: measure(trial, stop), ilps), strict=True)
@@ -64,7 +64,7 @@ def measure(trial: Trial, stop: Event) -> Result:
     walks = Walks.by_cost(scenario.network)
     shortest = float(walks.shortest(scenario.requests) @ [request.size for request in scenario.requests])
     least = least_opening(scenario, walks), shortest
-    solve: Solver = import_module(f"placement.solvers.{trial.solver}").solve
+    solve = load_solver(trial.solver)
     options = Options(trial.seed, trial.time_limit, lower_bound(scenario), interrupted=stop)
     start = time.perf_counter()
     try:

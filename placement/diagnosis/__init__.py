@@ -22,7 +22,7 @@ def rule_out(scenario: Scenario) -> None:
     for check in (impossible_requests, slow_requests, _too_few_cpus, full_cuts):
         reasons = iter(check(scenario))
         if shown := list(islice(reasons, _MOST_SHOWN)):
-            more = ["... and more of the kind"] if next(reasons, None) else []
+            more = ["... and more of the same kind"] if next(reasons, None) else []
             raise Infeasible("\n".join(chain(shown, more)), proven=True)
 
 

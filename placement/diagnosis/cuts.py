@@ -1,5 +1,6 @@
 """Sets of links that must carry more than their capacity, whatever the routes."""
 
+import math
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import cast
@@ -8,12 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chainsteer.wording import joined, listed
-from placement.bound.walks import Walks, can_host
+from placement.bound.walks import Walks
+from placement.model.limits import is_host, link_capacity
 from placement.model.scenario import Scenario
+from placement.model.sizes import segment_sizes
 from topologies.network import Network
 
 _EVERY_CUT_UP_TO = 9
+"""The most groups of nodes for which all cuts are tried: 255 of them."""
 _WORK = 50_000_000
+"""Limits the cuts tried times the size of the scenario, so that this check stays quick."""
 
 
 def full_cuts(scenario: Scenario) -> Iterator[str]:
@@ -22,20 +27,22 @@ def full_cuts(scenario: Scenario) -> Iterator[str]:
     A request crosses a cut if its ends are on different sides, and both ways if it has stages and no host on its side.
     """
     network, requests = scenario.network, scenario.requests
-    limited = tuple(link for link in network.links if link.capacity is not None)
+    limited = tuple(link for link in network.links if link_capacity(link) < math.inf)
     if not limited or not requests:
         return
     # A cut through a link without a limit is never full, so the nodes that such links join count as one group.
-    unlimited = Network(network.nodes, tuple(link for link in network.links if link.capacity is None))
+    unlimited = Network(network.nodes, tuple(link for link in network.links if link_capacity(link) == math.inf))
     group = Walks.by_cost(unlimited).components()
     count = max(group.values()) + 1
     ends = np.array([[group[end] for end in link.ends] for link in limited])
-    capacity = np.array([link.capacity for link in limited], float)
+    capacity = np.array([link_capacity(link) for link in limited], float)
     ingress, egress = np.array([(group[r.ingress], group[r.egress]) for r in requests]).T
-    size = np.array([request.size for request in requests], float)
+    # Any of a request's segments may be the one that crosses, so only the smallest is certain.
+    size = np.array([min(segment_sizes(scenario, request)) for request in requests], float)
     staged = np.array([bool(request.chain) for request in requests])
-    hosts = np.bincount([group[node.name] for node in network.nodes if can_host(node)] or [0], minlength=count) > 0
+    hosts = np.bincount([group[node.name] for node in network.nodes if is_host(node)] or [0], minlength=count) > 0
 
+    # First try the cut around each group that sends and receives more than its links can carry.
     touching = np.bincount(ingress, size, count) + np.bincount(egress, size, count)
     suspects = np.flatnonzero(touching > np.bincount(ends.ravel(), capacity.repeat(2), count))
     sides = chain((np.arange(count) == suspect for suspect in suspects), _sides(ends, count))

@@ -1,5 +1,9 @@
 """The scenario and the plan as files: validated on reading, written atomically, and the same bytes every time.
 
+`entries` and `match` declare a scenario's keys, and `schema` publishes them. `scenarios`, `requests` and `plans` check
+a document and build the model from it. `demands` supplies requests that are not written out, and `sheet` reads those in
+a CSV file. `sheet_warnings` and `vnf_names` warn of likely mistakes. `writing` saves a plan.
+
 Every reader raises InputError with all the problems that it found. They import pydantic late, to keep `--help` quick.
 """
 
@@ -48,7 +52,7 @@ def load_scenario_or_plan(path: str | os.PathLike[str]) -> Scenario | Plan:
 
 
 def scenario_from_dict(data: dict[str, Any], folder: str | os.PathLike[str] = ".") -> Scenario:
-    """Make a scenario of what its file would hold. Files that it names are looked for in `folder`."""
+    """Make a scenario from data in the form of its file. Files that it names are looked for in `folder`."""
     from chainsteer.files.document import Document
     from placement.formats.scenarios import read_scenario
 

@@ -71,7 +71,7 @@ def _draw(
         network = resolved.network
         largest = set(components(network.node, (link.ends for link in network.links))[0])
         if len(largest) < len(network.nodes):
-            document.warn(f"random requests keep to the largest connected part, of {len(largest):,} nodes")
+            document.warn(f"random requests use only the largest connected part, of {len(largest):,} nodes")
         nodes, types = [name for name in network.node if name in largest], VNF_TYPES if vnfs is None else vnfs
         requests = random_requests(nodes, entry.count, entry.seed, chains=entry.chains, types=types, sizes=entry.sizes)
     return [request | {"max_delay_ms": entry.max_delay_ms} for request in requests]
@@ -86,6 +86,7 @@ def _from_matrix(entry: MatrixEntry, resolved: ResolvedNetwork) -> list[dict[str
         raise InputError(
             f"the key 'unit' is missing: how much demand is one unit? The largest is {demands[0].volume:,}"
         )
+    # Without the factor, rounding error could turn a whole number of units into one more.
     sizes = [max(1, ceil(demand.volume / unit * (1 - 1e-12))) for demand in demands]
     if (count := sum(ceil(size / (entry.max_size or size)) for size in sizes)) > REQUESTS.most:
         raise InputError(f"{REQUESTS.refusal}, and this makes {count:,}. Use a larger unit, or `top`")

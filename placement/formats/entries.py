@@ -8,21 +8,23 @@ from chainsteer.files.fields import NULLABLE, OR_EMPTY, Amount, Count, Entry, Fl
 from chainsteer.files.scalars import parse_number, shown
 from chainsteer.limits import STAGES
 from placement.formats.match import MatchEntry
-from placement.formats.writing import VERSION
+from placement.model.scenario import FORMAT_VERSION
 from topologies.loading.entries import LinkValues, PopEntry, Rate, Seed, TopologyEntry
 from topologies.sources.generate import PAPER_SIZES
 
 MOST_PRIORITY = 30_000
-"""Either way from 0, so that every priority has a place among OpenFlow's 16 bits."""
+"""The limit above and below 0, so that every priority fits in OpenFlow's 16 bits."""
 
 
 def _version(value: object) -> int:
     number = parse_number(value)
-    if number is not None and number > VERSION:
-        raise ValueError(f"this file is in format {number}, and this chainsteer reads format {VERSION}. Upgrade it")
-    if number != VERSION:
-        raise ValueError(f"expected {VERSION}, found {shown(value)}")
-    return VERSION
+    if number is not None and number > FORMAT_VERSION:
+        raise ValueError(
+            f"this file is in format {number}, and this chainsteer reads format {FORMAT_VERSION}. Upgrade it"
+        )
+    if number != FORMAT_VERSION:
+        raise ValueError(f"expected {FORMAT_VERSION}, found {shown(value)}")
+    return FORMAT_VERSION
 
 
 def _stages(value: Any) -> Any:
@@ -56,7 +58,7 @@ class Versioned(Entry):
 
     model_config = ConfigDict(extra="ignore")
 
-    version: Version = VERSION
+    version: Version = FORMAT_VERSION
 
 
 class VnfEntry(Entry):
@@ -129,7 +131,7 @@ class ScenarioEntry(Entry):
         title="chainsteer scenario", json_schema_extra={"patternProperties": {"^(x-|\\$schema$)": {}}}
     )
 
-    version: Version = VERSION
+    version: Version = FORMAT_VERSION
     topology: SkipValidation[TopologyEntry]
     pop: SkipValidation[PopEntry | None] = Field(None, description="Every node's defaults.")
     link: SkipValidation[LinkValues | None] = Field(None, description="Every link's defaults.")
@@ -139,7 +141,7 @@ class ScenarioEntry(Entry):
     @model_validator(mode="before")
     @classmethod
     def _without_extensions(cls, value: Any) -> Any:
-        """Keys that start with `x-` are a home for YAML anchors, and `$schema` is for editors."""
+        """Keys that start with `x-` can hold YAML anchors, and `$schema` is for editors."""
         if not isinstance(value, dict):
             return value
         return {key: item for key, item in value.items() if key != "$schema" and not str(key).startswith("x-")}

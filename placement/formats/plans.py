@@ -10,8 +10,8 @@ from chainsteer.garbage import paused_gc
 from chainsteer.names import DeclaredNames, Names
 from placement.formats.entries import Version
 from placement.formats.scenarios import read_scenario, require_format
-from placement.formats.writing import VERSION
 from placement.model.plan import Chain, Cost, Instance, Plan
+from placement.model.scenario import FORMAT_VERSION
 
 
 class _CostEntry(Entry):
@@ -20,7 +20,7 @@ class _CostEntry(Entry):
     links: Real
 
 
-class _InstanceEntry(Entry):
+class _PlannedInstanceEntry(Entry):
     id: Name
     node: Name
     vnf: Name
@@ -33,13 +33,13 @@ class _ChainEntry(Entry):
 
 
 class _PlanEntry(Entry):
-    version: Version = VERSION
+    version: Version = FORMAT_VERSION
     scenario: Any
     solver: Name = "unknown"
     cost: _CostEntry
     lower_bound: Real = 0
     optimal: Flag = False
-    instances: list[_InstanceEntry]
+    instances: list[_PlannedInstanceEntry]
     chains: list[_ChainEntry]
 
 
@@ -62,20 +62,20 @@ def read_plan(document: Document) -> Plan:
 
 
 def _instances(document: Document, entry: _PlanEntry, nodes: Names) -> tuple[Instance, ...]:
-    register, instances = DeclaredNames(document, "instance"), []
+    declared, instances = DeclaredNames(document, "instance"), []
     for index, given in enumerate(entry.instances):
         place = ("instances", index)
-        register.add(given.id, place)
+        declared.add(given.id, place)
         (node,) = _known(document, (*place, "node"), nodes, "node", (given.node,))
         instances.append(Instance(given.id, node, given.vnf))
     return tuple(instances)
 
 
 def _chains(document: Document, entry: _PlanEntry, nodes: Names, requests: Names, ids: Names) -> tuple[Chain, ...]:
-    register, chains = DeclaredNames(document, "the chain of request"), []
+    declared, chains = DeclaredNames(document, "the chain of request"), []
     for index, given in enumerate(entry.chains):
         place = ("chains", index)
-        register.add(given.request, place)
+        declared.add(given.request, place)
         (request,) = _known(document, (*place, "request"), requests, "request", (given.request,))
         instances = _known(document, (*place, "instances"), ids, "instance", given.instances)
         segments = tuple(_known(document, (*place, "segments"), nodes, "node", part) for part in given.segments)

@@ -4,7 +4,7 @@ from chainsteer.files.document import Document, Place
 from chainsteer.limits import REQUESTS
 from chainsteer.names import DeclaredNames, Names
 from placement.formats.entries import RequestEntry
-from placement.formats.slips import warn_of_slips
+from placement.formats.vnf_names import warn_of_likely_typos
 from placement.model.scenario import Match, Request
 
 _Groups = tuple[tuple[str, ...], ...]
@@ -17,27 +17,27 @@ def read_requests(document: Document, place: Place, nodes: Names | None, vnfs: N
     if count > REQUESTS.most:
         document.add(document.problem(place, f"{REQUESTS.refusal}, and there are {count:,}"))
         return ()
-    reader = _Reader(document, nodes, vnfs)
+    reader = _RequestReader(document, nodes, vnfs)
     requests = tuple(request for index in range(count) if (request := reader.read((*place, index))))
-    warn_of_slips(document, reader.undeclared)
+    warn_of_likely_typos(document, reader.undeclared)
     return requests
 
 
-class _Reader:
+class _RequestReader:
     def __init__(self, document: Document, nodes: Names | None, vnfs: Names | None) -> None:
         self.document = document
         self.nodes = nodes
         self.any_type = vnfs is None
         self.types = vnfs or Names()
         self.undeclared: dict[str, Place] = {}
-        self.register = DeclaredNames(document, "request")
+        self.declared = DeclaredNames(document, "request")
 
     def read(self, place: Place) -> Request | None:
         entry = self.document.check(RequestEntry, place)
         if entry is None:
             self._check_names(place)
             return None
-        self.register.add(entry.name, place)
+        self.declared.add(entry.name, place)
         chain = tuple(self._type(place, index, name) for index, name in enumerate(entry.chain))
         apart = self._groups(place, "apart", entry.apart, chain)
         together = self._groups(place, "together", entry.together, chain)
@@ -59,13 +59,13 @@ class _Reader:
         )
 
     def _check_names(self, place: Place) -> None:
-        """Check what can be of a request that has other faults, to save its author a round."""
+        """Check the names in a request that has other faults, so that one run reports all the problems."""
         for key in ("name", "ingress", "egress"):
             name = self.document.at((*place, key))
             if not isinstance(name, str) or not name.strip():
                 continue
             if key == "name":
-                self.register.add(name, place)
+                self.declared.add(name, place)
             else:
                 self._node(place, key, name)
 

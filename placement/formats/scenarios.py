@@ -9,6 +9,7 @@ from chainsteer.garbage import paused_gc
 from chainsteer.names import DeclaredNames, Names
 from placement.formats.entries import ScenarioEntry, Versioned, VnfTypes
 from placement.formats.requests import read_requests
+from placement.model.delays import has_delay_limit
 from placement.model.scenario import Request, Scenario, Vnf
 from topologies.loading.resolve import ResolvedNetwork, resolve_network
 from topologies.network import Network
@@ -46,8 +47,8 @@ def _vnfs(document: Document, root: Place) -> dict[str, Vnf] | None:
     entry = document.check(VnfTypes, root)
     if entry is None or entry.vnfs is None:
         return None
-    register = DeclaredNames(document, "VNF type")
-    return {name: Vnf(**dict(vnf)) for name, vnf in entry.vnfs.items() if register.add(name, (*root, "vnfs", name))}
+    declared = DeclaredNames(document, "VNF type")
+    return {name: Vnf(**dict(vnf)) for name, vnf in entry.vnfs.items() if declared.add(name, (*root, "vnfs", name))}
 
 
 def _requests(
@@ -68,12 +69,12 @@ def _requests(
 
 
 def _lacks_dashes(given: dict[str, object]) -> bool:
-    """Whether a mapping is one request, or requests by their names."""
+    """Whether a mapping looks like a list of requests written without its dashes: one request, or several by name."""
     return any(isinstance(value, dict) and "ingress" in value for value in (given, *given.values()))
 
 
 def _warn_of_unknown_delays(document: Document, network: Network, requests: tuple[Request, ...]) -> None:
-    limited = [request.name for request in requests if request.max_delay_ms is not None]
+    limited = [request.name for request in requests if has_delay_limit(request)]
     unknown = [link.ends for link in network.links if link.delay_ms is None]
     if limited and unknown:
         who = f"request {limited[0]!r} has" if len(limited) == 1 else f"{len(limited):,} requests have"

@@ -14,7 +14,7 @@ from chainsteer.limits import REQUESTS, STAGES
 from chainsteer.names import Names
 from placement.formats.entries import RequestEntry
 from placement.formats.match import MatchEntry
-from placement.formats.sheet_doubts import raise_doubts
+from placement.formats.sheet_warnings import check_for_likely_mistakes
 
 _REQUIRED = ("name", "ingress", "egress", "chain")
 _NUMERIC = ("size", "max_delay_ms", "priority")
@@ -62,7 +62,7 @@ def read_sheet(text: Text, nodes: Names | None, vnfs: Names | None) -> Document:
         if stray := [cell for column, cell in enumerate(row.cells) if cell and column >= len(table.header.cells)]:
             cause = f"{shown(stray[0])} is under no column. Put quotes around a cell that holds {table.separator!r}"
             document.report(("requests", index), cause)
-    raise_doubts(document, rows, columns, table.separator, vnfs)
+    check_for_likely_mistakes(document, rows, columns, table.separator, vnfs)
     return document
 
 

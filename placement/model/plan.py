@@ -1,11 +1,12 @@
-"""The plan: which instances run where, and each request's way through them."""
+"""The plan: which instances run where, and the chains that take each request through them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
-from placement.model.scenario import Scenario
+from chainsteer.files.scalars import tidy
+from placement.model.scenario import FORMAT_VERSION, Scenario
 
 Segment = tuple[str, ...]
 """The nodes from one stage to the next, both included: a single node when the two share it."""
@@ -81,7 +82,21 @@ class Plan:
         return {name: chains[0] for name, chains in self.chains_of.items()}
 
     def to_dict(self) -> dict[str, Any]:
-        """The plan as its file holds it."""
-        from placement.formats.writing import plan_to_dict  # which imports this module
-
-        return plan_to_dict(self)
+        """The plan as plain data, in the form of its file."""
+        return {
+            "version": FORMAT_VERSION,
+            "scenario": self.scenario.to_dict(),
+            "solver": self.solver,
+            "cost": {part: tidy(amount) for part, amount in asdict(self.cost).items()},
+            "lower_bound": tidy(self.lower_bound),
+            "optimal": bool(self.optimal),
+            "instances": [{"id": each.id, "node": each.node, "vnf": each.vnf} for each in self.instances],
+            "chains": [
+                {
+                    "request": chain.request,
+                    "instances": list(chain.instances),
+                    "segments": [list(segment) for segment in chain.segments],
+                }
+                for chain in self.chains
+            ],
+        }

@@ -1,1 +1,5 @@
-"""Paths through a network: the shortest ones, and those that keep to capacities and a delay limit."""
+"""Paths through a network.
+
+`shortest` is the project's one wrapper for scipy's shortest paths. `routing` finds routes within link capacities and a
+delay budget. It uses no numpy, because the controller imports it.
+"""

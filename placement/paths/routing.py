@@ -21,7 +21,7 @@ from topologies.network import Hop, Network
 _MOST_LABELS = 64
 
 
-class _Walk(NamedTuple):
+class _PartialWalk(NamedTuple):
     """A partial walk. The queue orders by the first four fields, and `serial` makes that order total."""
 
     cost: float
@@ -32,7 +32,7 @@ class _Walk(NamedTuple):
     node: str
     scarce: tuple[tuple[Hop, int], ...]
     """The crossings so far, with their units, of links that are too full for every segment to cross."""
-    before: "_Walk | None"
+    before: "_PartialWalk | None"
 
 
 def route_through(
@@ -53,8 +53,8 @@ def route_through(
     sizes = sizes or (1,) * segments
     all_units = sum(sizes)
     serials = count()
-    queue = [_Walk(0, 0, 0, next(serials), 0, stops[0], (), None)]
-    kept: defaultdict[tuple[int, str], list[_Walk]] = defaultdict(list)
+    queue = [_PartialWalk(0, 0, 0, next(serials), 0, stops[0], (), None)]
+    kept: defaultdict[tuple[int, str], list[_PartialWalk]] = defaultdict(list)
     while queue:
         walk = heapq.heappop(queue)
         labels = kept[walk.segment, walk.node]
@@ -82,21 +82,21 @@ def route_through(
             # The cost is counted for one unit at the ingress, so that ties do not depend on the chain's size.
             cost = walk.cost + link_cost(link) * (size / sizes[0])
             heapq.heappush(
-                queue, _Walk(cost, delay_ms, walk.hops + 1, next(serials), walk.segment, neighbour, scarce, walk)
+                queue, _PartialWalk(cost, delay_ms, walk.hops + 1, next(serials), walk.segment, neighbour, scarce, walk)
             )
     return None
 
 
-def _dominates(cheaper: _Walk, walk: _Walk, delay_counts: bool) -> bool:
+def _dominates(cheaper: _PartialWalk, walk: _PartialWalk, delay_counts: bool) -> bool:
     """Whether every way to finish `walk` also finishes `cheaper`, which ends at the same place."""
     if delay_counts and cheaper.delay_ms > walk.delay_ms:
         return False
     return not cheaper.scarce or Counter(cheaper.scarce) <= Counter(walk.scarce)
 
 
-def _segments(last: _Walk) -> tuple[Segment, ...]:
+def _segments(last: _PartialWalk) -> tuple[Segment, ...]:
     backwards: list[list[str]] = [[] for _ in range(last.segment + 1)]
-    walk: _Walk | None = last
+    walk: _PartialWalk | None = last
     while walk is not None:
         backwards[walk.segment].append(walk.node)
         walk = walk.before

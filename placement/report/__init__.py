@@ -1,8 +1,9 @@
 """A plan for people: one self-contained HTML page, or just its picture as SVG.
 
 `layout` gives each node a place, `labels` fits the names between them, and `picture` makes both into marks. `usage`,
-`requests` and `verdict` supply the tables, and `rendering` fills the `templates` with it all. The scripts in `static`
-only pan, zoom, filter and draw the chosen route: the page says everything else without them.
+`requests` and `verdict` supply the tables, and `rendering` fills the `templates`. The scripts in `static` only pan,
+zoom, filter and draw the chosen route: the page shows everything else without them. `summary` is the text for the
+terminal, and `measures` computes the gap and the stretch for both.
 """
 
 import os

@@ -1,4 +1,4 @@
-"""Lining up the instances or the nodes that were planned with those that were observed."""
+"""Comparing the instances or the nodes that were planned with those that were observed."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -14,8 +14,8 @@ def faults(expected: Sequence[str], observed: Sequence[str]) -> tuple[dict[int, 
     return _named(unmet, unplanned, "missed"), _named(unplanned, unmet, "unplanned")
 
 
-def parting(expected: Sequence[str], observed: Sequence[str]) -> str | None:
-    """The node at which the observed path turns off the planned one. A path that only ends early has none."""
+def divergence(expected: Sequence[str], observed: Sequence[str]) -> str | None:
+    """The node at which the observed path leaves the planned one. A path that only ends early has none."""
     for at, node in enumerate(observed):
         if at == len(expected) or node != expected[at]:
             return observed[at - 1] if at else None

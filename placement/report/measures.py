@@ -1,9 +1,10 @@
 """Figures that describe a plan beyond its cost."""
 
 import math
-from itertools import pairwise
 
-from placement.model.plan import Plan
+from placement.model.costs import link_cost
+from placement.model.plan import Chain, Plan
+from placement.model.sizes import segment_sizes
 
 
 def gap(plan: Plan) -> float | None:
@@ -13,23 +14,27 @@ def gap(plan: Plan) -> float | None:
     return plan.cost.total / plan.lower_bound - 1 if plan.lower_bound > 0 else None
 
 
-def route_costs(plan: Plan) -> dict[str, tuple[float, float]]:
-    """For each request, what one unit pays on its route, and on the cheapest path from its ingress to its egress."""
-    from placement.paths.shortest import ShortestPaths
+def least_costs(plan: Plan) -> dict[str, float]:
+    """For each request, what one unit pays on the cheapest path from its ingress to its egress."""
+    import numpy as np
 
-    network = plan.scenario.network
-    paths = ShortestPaths(network)
-    paths.prepare(paths.number[request.ingress] for request in plan.scenario.requests)
-    return {
-        request.name: (
-            math.fsum(network.link[hop].cost for hop in pairwise(plan.chain[request.name].path)),
-            float(paths.cost[paths.number[request.ingress], paths.number[request.egress]]),
-        )
-        for request in plan.scenario.requests
-    }
+    from placement.paths.shortest import Digraph
+
+    network, requests = plan.scenario.network, plan.scenario.requests
+    number = {name: index for index, name in enumerate(network.node)}
+    starts = np.array([number[request.ingress] for request in requests], np.int64)
+    ends = np.array([number[request.egress] for request in requests], np.int64)
+    costs = Digraph.of(network, link_cost).between(starts, ends)
+    return {request.name: cost for request, cost in zip(requests, costs.tolist(), strict=True)}
+
+
+def entering_size(plan: Plan, chain: Chain) -> int:
+    """The units that enter a chain at its ingress."""
+    return segment_sizes(plan.scenario, plan.scenario.request[chain.request], chain.size)[0]
 
 
 def stretch(plan: Plan) -> float | None:
     """The link cost over what it would be with every request on its cheapest path; `None` when that would be 0."""
-    direct = math.fsum(plan.scenario.request[name].size * least for name, (_, least) in route_costs(plan).items())
+    least = least_costs(plan)
+    direct = math.fsum(entering_size(plan, chain) * least[chain.request] for chain in plan.chains)
     return plan.cost.links / direct if direct else None

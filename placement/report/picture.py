@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chainsteer.wording import counted
-from placement.report.labels import MOST_ZOOM, Ink, Spot, Wish, around, place_labels
+from placement.report.labels import MOST_ZOOM, LabelSpec, LineCoverage, Spot, around, place_labels
 from placement.report.layout import lay_out, room
 from placement.report.layout.projection import Graticule
 from placement.report.text import shortened, text_width
@@ -18,8 +18,8 @@ _MOST_LOAD_LABELS = 2000
 _NUMBERED_POP_RADIUS = 7
 _LARGEST_DOT = 2.8
 
-_Wanted = tuple[str, str, Wish]
-"""A label's kind, its text, and where it would like to be."""
+_Wanted = tuple[str, str, LabelSpec]
+"""A label's kind, its text, and its size and possible places."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +63,7 @@ class Label:
 
 
 @dataclass(frozen=True, slots=True)
-class Key:
+class LegendEntry:
     """An entry of the legend."""
 
     text: str
@@ -85,17 +85,17 @@ class Picture:
     lines: list[Line]
     labels: list[Label]
     graticule: Graticule | None
-    legend: list[Key]
+    legend: list[LegendEntry]
 
 
 @dataclass(frozen=True)
 class _Sizes:
-    """Marks shrink as the nodes get more."""
+    """The sizes of marks, text and lines in pixels. They shrink as the number of nodes grows."""
 
     node: float
     pop: float
     font: float
-    air: float
+    padding: float
     thinnest: float
     thickest: float
 
@@ -108,7 +108,7 @@ class _Sizes:
             node=scaled(1.1, 1.8, 3.4, 4.8, 6.5),
             pop=scaled(1.8, 3.3, 5.5, 8.5, 11),
             font=scaled(10, 10, 10.5, 11.5, 13),
-            air=scaled(16, 12, 5, 1, 1),
+            padding=scaled(16, 12, 5, 1, 1),
             thinnest=scaled(0.4, 0.9, 1, 1.5, 2),
             thickest=scaled(2, 5.5, 6, 8, 10),
         )
@@ -125,7 +125,7 @@ def draw_picture(network: Network, pops: Sequence[Pop], loads: Sequence[LinkLoad
     sizes = _Sizes.among(len(network.nodes))
     layout = lay_out(network, clearance=3.4 * sizes.pop - 4)
     frame = layout.size
-    in_use = {pop.node.name: len(pop.cpus) for pop in pops}
+    in_use = {pop.node.name: pop.cpus_used for pop in pops}
     marks = {}
     for node, point, guessed in zip(network.nodes, layout.points.tolist(), layout.guessed.tolist(), strict=True):
         used = in_use.get(node.name, 0)
@@ -152,12 +152,12 @@ def draw_picture(network: Network, pops: Sequence[Pop], loads: Sequence[LinkLoad
     ]
     wanted.sort(key=lambda label: ("pop", "tight").index(label[0]) if label[0] in ("pop", "tight") else 2)
     ends = np.array([line.ends for line in lines], dtype=complex).reshape(-1, 2)
-    ink = Ink(ends, np.array([line.stroke.width for line in lines]), frame)
+    coverage = LineCoverage(ends, np.array([line.stroke.width for line in lines]), frame)
     radii = np.array([mark.radius + 0.5 for mark in marks.values()])
-    placed = place_labels([wish for _, _, wish in wanted], layout.points, radii, ink)
+    placed = place_labels([spec for _, _, spec in wanted], layout.points, radii, coverage)
     labels = [
-        Label(kind, text, wish.size, spot, math.ceil(zoom * 100) / 100)
-        for (kind, text, wish), (spot, zoom) in zip(wanted, placed, strict=True)
+        Label(kind, text, spec.size, spot, math.ceil(zoom * 100) / 100)
+        for (kind, text, spec), (spot, zoom) in zip(wanted, placed, strict=True)
         if zoom < MOST_ZOOM
     ]
     return Picture(
@@ -182,9 +182,9 @@ def _names(network: Network, marks: dict[str, Mark], sizes: _Sizes, crowded: boo
         mark, text = marks[name], shortened(name)
         is_pop = mark.kind == "pop"
         size = complex(text_width(text, sizes.font, bold=is_pop), 1.2 * sizes.font)
-        # On a dense map the PoPs lie where the nodes are thickest, and their names matter more than a few dots.
+        # On a dense map the PoPs lie where the nodes are densest, and their names matter more than a few dots.
         covers = _LARGEST_DOT if is_pop and not crowded else 0
-        yield mark.kind, text, Wish(size, around(mark.point, mark.radius, size), sizes.air, covers)
+        yield mark.kind, text, LabelSpec(size, around(mark.point, mark.radius, size), sizes.padding, covers)
 
 
 def _loads(loads: Sequence[LinkLoad], lines: Sequence[Line], sizes: _Sizes, crowded: bool) -> Iterator[_Wanted]:
@@ -194,7 +194,11 @@ def _loads(loads: Sequence[LinkLoad], lines: Sequence[Line], sizes: _Sizes, crow
             size = complex(text_width(text, 0.85 * sizes.font, bold=load.tight) + 5, 0.85 * sizes.font + 3)
             start, end = line.ends
             spots = [Spot(start + (end - start) * share) for share in (0.5, 0.42, 0.58, 0.33, 0.67, 0.25, 0.75)]
-            yield line.stroke.kind, text, Wish(size, spots, 1 if load.tight else (5 if crowded else 2) * sizes.air)
+            yield (
+                line.stroke.kind,
+                text,
+                LabelSpec(size, spots, 1 if load.tight else (5 if crowded else 2) * sizes.padding),
+            )
 
 
 def _degrees(graticule: Graticule | None, frame: complex) -> Iterator[_Wanted]:
@@ -203,31 +207,31 @@ def _degrees(graticule: Graticule | None, frame: complex) -> Iterator[_Wanted]:
         left = [(y * 1j, text) for y, text in graticule.parallels if 0 <= y <= frame.imag]
         for point, text in bottom + left:
             size = complex(text_width(text, 9), 11)
-            yield "degrees", text, Wish(size, [Spot(point, complex(size.real / 2 + 4, -8))])
+            yield "degrees", text, LabelSpec(size, [Spot(point, complex(size.real / 2 + 4, -8))])
 
 
-def _mark_keys(marks: Sequence[Mark]) -> Iterator[Key]:
+def _mark_keys(marks: Sequence[Mark]) -> Iterator[LegendEntry]:
     kinds = {mark.kind for mark in marks}
     if number := next((mark.number for mark in marks if mark.number), ""):
-        yield Key("PoP (CPUs in use)", Mark("pop", 8, number=number))
+        yield LegendEntry("PoP (CPUs in use)", Mark("pop", 8, number=number))
     elif "pop" in kinds:
-        yield Key("PoP", Mark("pop", 5))
+        yield LegendEntry("PoP", Mark("pop", 5))
     if "site" in kinds:
-        yield Key("node", Mark("site", 4.5))
+        yield LegendEntry("node", Mark("site", 4.5))
     if "switch" in kinds:
-        yield Key("no CPUs", Mark("switch", 3.2))
+        yield LegendEntry("no CPUs", Mark("switch", 3.2))
     if any(mark.guessed for mark in marks):
-        yield Key("location unknown", Mark("site", 3.5, guessed=True))
+        yield LegendEntry("location unknown", Mark("site", 3.5, guessed=True))
 
 
-def _stroke_keys(loads: Sequence[LinkLoad], sizes: _Sizes, most: int) -> Iterator[Key]:
+def _stroke_keys(loads: Sequence[LinkLoad], sizes: _Sizes, most: int) -> Iterator[LegendEntry]:
     if any(not load.peak for load in loads):
-        yield Key("idle link", stroke=sizes.stroke(0, most))
+        yield LegendEntry("idle link", stroke=sizes.stroke(0, most))
     if most:
         least = min(load.peak for load in loads if load.peak)
         if least < most:
-            yield Key(f"load {least:,}", stroke=sizes.stroke(least, most))
+            yield LegendEntry(f"load {least:,}", stroke=sizes.stroke(least, most))
         limited = " (after a slash: capacity)" if any(load.share for load in loads) else ""
-        yield Key(f"load {most:,}{limited}", stroke=sizes.stroke(most, most))
+        yield LegendEntry(f"load {most:,}{limited}", stroke=sizes.stroke(most, most))
     if any(load.tight for load in loads):
-        yield Key(f"{TIGHT:.0%} of capacity or more", stroke=Stroke("tight", 5))
+        yield LegendEntry(f"{TIGHT:.0%} of capacity or more", stroke=Stroke("tight", 5))

@@ -13,7 +13,7 @@ from placement.model.plan import Plan
 from placement.report import measures, summary
 from placement.report.comparison import faults
 from placement.report.labels import MOST_ZOOM
-from placement.report.picture import Key, Picture, draw_picture
+from placement.report.picture import LegendEntry, Picture, draw_picture
 from placement.report.requests import request_rows, script_data
 from placement.report.text import figure, shown, text_width
 from placement.report.usage import link_loads, open_pops
@@ -90,7 +90,7 @@ def _xy(point: complex) -> str:
     return f"{_px(point.real)} {_px(point.imag)}"
 
 
-def _flowed(keys: list[Key], width: float) -> list[tuple[Key, complex]]:
+def _flowed(keys: list[LegendEntry], width: float) -> list[tuple[LegendEntry, complex]]:
     """The legend's entries in lines, each with the place of its symbol."""
     placed = []
     at = 0j

@@ -3,43 +3,47 @@
 from dataclasses import dataclass
 from typing import Any
 
+from placement.model.costs import path_cost
 from placement.model.plan import Chain, Plan
 from placement.model.scenario import Request
-from placement.report.comparison import faults, parting
-from placement.report.measures import route_costs
+from placement.report.comparison import divergence, faults
+from placement.report.measures import entering_size, least_costs
 from placement.report.picture import Picture
 from placement.report.text import shortened, shown
 from placement.report.verdict import ChainVerdict, Verdict
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
-    """A request. `stretch` is None where the cheapest path is free, and `delay_ms` where the plan knows no delays."""
+class RequestRow:
+    """One chain of a request. `stretch` is None if the cheapest path is free, and `delay_ms` if no delay is known."""
 
     request: Request
     chain: Chain
+    size: int
     stretch: float | None
     delay_ms: float | None
     seen: ChainVerdict | None
 
 
-def request_rows(plan: Plan, verdict: Verdict | None) -> list[Row]:
-    """A row for each request, in the scenario's order but with the failures first."""
+def request_rows(plan: Plan, verdict: Verdict | None) -> list[RequestRow]:
+    """A row for each chain, in the scenario's order but with the failures first."""
     scenario = plan.scenario
     seen = {} if verdict is None else {chain.request: chain for chain in verdict.chains}
     timed = any(link.delay_ms is not None for link in scenario.network.links) or any(
         vnf.delay_ms for vnf in scenario.vnfs.values()
     )
     rows = []
-    for name, (paid, least) in route_costs(plan).items():
-        request, chain = scenario.request[name], plan.chain[name]
-        stretch = paid / least if least else None if paid else 1
-        delay = scenario.delay_ms(request, chain.path) if timed else None
-        rows.append(Row(request, chain, stretch, delay, seen.get(name)))
+    for name, least in least_costs(plan).items():
+        request = scenario.request[name]
+        for chain in plan.chains_of[name]:
+            paid = path_cost(scenario.network, chain.path)
+            stretch = paid / least if least else None if paid else 1
+            delay = scenario.delay_ms(request, chain.path) if timed else None
+            rows.append(RequestRow(request, chain, entering_size(plan, chain), stretch, delay, seen.get(name)))
     return sorted(rows, key=lambda row: row.seen is None or not row.seen.failed)
 
 
-def script_data(plan: Plan, picture: Picture, rows: list[Row]) -> dict[str, Any]:
+def script_data(plan: Plan, picture: Picture, rows: list[RequestRow]) -> dict[str, Any]:
     """What the scripts need. Nodes and instances are referred to by number, and routes are in the order of `rows`."""
     node = {name: number for number, name in enumerate(plan.scenario.network.node)}
     instance = {name: number for number, name in enumerate(plan.instance)}
@@ -69,7 +73,7 @@ def script_data(plan: Plan, picture: Picture, rows: list[Row]) -> dict[str, Any]
 
 
 def _findings(seen: ChainVerdict | None, node: dict[str, int]) -> dict[str, Any]:
-    """The stage that blocks a request, the `faults` of its stages, and the path of a packet that went astray."""
+    """The stage that blocks a request, the `faults` of its stages, and the path of a packet that left its route."""
     if seen is None:
         return {}
     if not seen.failed:
@@ -81,6 +85,6 @@ def _findings(seen: ChainVerdict | None, node: dict[str, int]) -> dict[str, Any]
             "reply": passage is not seen.forward,
             "path": [node[name] for name in passage.observed_path],
         }
-        if left := parting(passage.expected_path or (), passage.observed_path):
+        if left := divergence(passage.expected_path or (), passage.observed_path):
             findings["observed"]["left"] = node[left]
     return findings

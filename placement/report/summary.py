@@ -3,8 +3,9 @@
 from collections import Counter, defaultdict
 
 from chainsteer.wording import joined
+from placement.model.limits import instance_cpus
 from placement.model.plan import Plan
-from placement.report.measures import gap, stretch
+from placement.report.measures import entering_size, gap, stretch
 from placement.solving.replanning import difference
 
 CHAIN_HEADER = ("request", "size", "instances", "path")
@@ -19,7 +20,9 @@ def amount(value: float) -> str:
 def headline(plan: Plan) -> list[str]:
     """The cost, the PoPs, the gap and the path stretch, a line each."""
     cost = plan.cost
-    pops = Counter(instance.node for instance in plan.instances)
+    pops: Counter[str] = Counter()
+    for instance in plan.instances:
+        pops[instance.node] += instance_cpus(plan.scenario, instance.vnf)
     hosts = [f"{node} ({used}/{plan.scenario.network.node[node].cpus} CPUs)" for node, used in pops.items()]
     longer = stretch(plan)
     return [
@@ -31,7 +34,7 @@ def headline(plan: Plan) -> list[str]:
 
 
 def gap_text(plan: Plan) -> str:
-    """How the cost stands to the lower bound."""
+    """How far the cost is above the lower bound, in words."""
     if plan.optimal:
         return "0%: proven optimal"
     share = gap(plan)
@@ -45,11 +48,11 @@ def percent(share: float) -> str:
 
 
 def chain_rows(plan: Plan) -> list[tuple[str, int, str, str]]:
-    """A row under `CHAIN_HEADER` for each request."""
+    """A row under `CHAIN_HEADER` for each chain."""
     return [
         (
             chain.request,
-            plan.scenario.request[chain.request].size,
+            entering_size(plan, chain),
             " > ".join(chain.instances) or "none",
             " > ".join(chain.path),
         )
@@ -68,7 +71,7 @@ def distance_from_optimum(plan: Plan, best: Plan) -> str:
     found = "no cheaper plan was found" if excess < 1e-6 else f"a plan of {amount(best.cost.total)} exists"
     return (
         f"at most {_above(total, best.lower_bound)} above the optimum, which is not proven: {found}, and none "
-        f"costs less than {amount(best.lower_bound)}. A longer --time-limit may settle it"
+        f"costs less than {amount(best.lower_bound)}. A longer --time-limit may prove it"
     )
 
 
@@ -77,9 +80,9 @@ def changes(old: Plan, new: Plan) -> list[str]:
     change = difference(old, new)
     requests: defaultdict[str, list[str]] = defaultdict(list)
     for verb, names in (("added", change.added), ("moved", change.moved)):
-        for name in names:
-            chain = new.chain[name]
-            requests[verb].append(f"{name}: {' > '.join(chain.instances) or 'none'} along {' > '.join(chain.path)}")
+        for chain in (chain for name in names for chain in new.chains_of[name]):
+            stages = " > ".join(chain.instances) or "none"
+            requests[verb].append(f"{chain.request}: {stages} along {' > '.join(chain.path)}")
     requests["dropped"] = change.dropped
     requests["started"] = change.started
     requests["stopped"] = change.stopped

@@ -1,14 +1,17 @@
 """What a plan takes of the network: the load on each link, and the CPUs of each PoP."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import NamedTuple
 
+from placement.model.costs import link_cost, opening_cost
+from placement.model.limits import instance_units
+from placement.model.load import Load
 from placement.model.plan import Instance, Plan
 from topologies.network import Hop, Link, Node
 
 TIGHT = 0.8
-"""The share of its capacity from which a link is pointed out."""
+"""The share of its capacity from which a link is highlighted."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,25 +29,37 @@ class LinkLoad:
         return self.peak / self.link.capacity if self.link.capacity else None
 
     @property
+    def cost(self) -> float:
+        """What the plan pays for both directions."""
+        return link_cost(self.link, self.peak + self.back)
+
+    @property
     def tight(self) -> bool:
         """Whether the link is full or nearly so."""
         return (self.share or 0) >= TIGHT
 
 
+class InstanceLoad(NamedTuple):
+    """An instance, the units that it serves, and the most that it could."""
+
+    instance: Instance
+    units: int
+    capacity: int
+
+
 @dataclass(frozen=True, slots=True)
 class Pop:
-    """An open PoP, and the units in use on each of its instances."""
+    """An open PoP, with its instances, the CPUs that they take, and what opening it costs."""
 
     node: Node
-    cpus: list[tuple[Instance, int]]
+    instances: list[InstanceLoad]
+    cpus_used: int
+    opening: float
 
 
 def link_loads(plan: Plan) -> list[LinkLoad]:
-    """Every link: the fullest first, and then the busiest."""
-    units: Counter[Hop] = Counter()
-    for chain in plan.chains:
-        for hop in pairwise(chain.path):
-            units[hop] += plan.scenario.request[chain.request].size
+    """The load of every link: the fullest first, and then the busiest."""
+    units = Load.of(plan.scenario, plan.chains_of).links
     loads = []
     for link in plan.scenario.network.links:
         hop = max(link.ends, link.ends[::-1], key=units.__getitem__)
@@ -54,11 +69,14 @@ def link_loads(plan: Plan) -> list[LinkLoad]:
 
 def open_pops(plan: Plan) -> list[Pop]:
     """The PoPs in the network's order, each with its instances by type and then the fullest first."""
-    units: Counter[str] = Counter()
-    for chain in plan.chains:
-        for name in chain.instances:
-            units[name] += plan.scenario.request[chain.request].size
-    cpus = defaultdict(list)
-    for instance in sorted(plan.instances, key=lambda instance: (instance.vnf, -units[instance.id])):
-        cpus[instance.node].append((instance, units[instance.id]))
-    return [Pop(node, cpus[node.name]) for node in plan.scenario.network.nodes if node.name in cpus]
+    scenario = plan.scenario
+    load = Load.of(scenario, plan.chains_of)
+    at_node = defaultdict(list)
+    for instance in sorted(plan.instances, key=lambda instance: (instance.vnf, -load.units[instance.id])):
+        capacity = instance_units(scenario, instance.vnf, scenario.network.node[instance.node])
+        at_node[instance.node].append(InstanceLoad(instance, load.units[instance.id], capacity))
+    return [
+        Pop(node, at_node[node.name], load.cpus[node.name], opening_cost(scenario, node))
+        for node in scenario.network.nodes
+        if node.name in at_node
+    ]

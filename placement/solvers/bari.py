@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from placement.model.costs import opening_cost
 from placement.model.scenario import Scenario
-from placement.solvers.baseline.making_room import squeeze_in
 from placement.solvers.baseline.occupancy import Occupancy
 from placement.solvers.baseline.region import Region, out_of_room, solve_by_region
+from placement.solvers.baseline.repacking import place_by_repacking
 from placement.solvers.baseline.viterbi import place_by_viterbi
 from placement.solvers.interface import Options, Solution
 
@@ -17,7 +18,8 @@ def solve(scenario: Scenario, options: Options) -> Solution:
 
 def _fill(region: Region) -> Occupancy:
     occupancy = region.occupancy()
-    opening = np.array([node.opening_cost for node in region.scenario.network.nodes], dtype=np.float64)
+    scenario = region.scenario
+    opening = np.array([opening_cost(scenario, node) for node in scenario.network.nodes], dtype=np.float64)
     hosts = np.array(region.hosts, dtype=np.int64)
     region.paths.prepare(region.hosts)
     requests = region.to_place()
@@ -25,6 +27,6 @@ def _fill(region: Region) -> Occupancy:
         region.options.progress(done / len(requests), "placing requests")
         entry_cost = np.where(occupancy.spare < occupancy.cpus, 0, opening)
         placed = place_by_viterbi(region, occupancy, request, hosts, entry_cost)
-        if not placed and not squeeze_in(region, occupancy, request, hosts):
+        if not placed and not place_by_repacking(region, occupancy, request, hosts):
             raise out_of_room(request)
     return occupancy

@@ -1,7 +1,7 @@
 """The one signature of all solvers: `solve(scenario, options) -> Solution`, or raise `Infeasible`.
 
 A solver neither prints nor reads files. It honours every constraint in the scenario, or raises `InputError` naming
-the one that it cannot. Naming the instances, costing and checking the plan are left to `placement.solving`.
+the one that it cannot. The caller names the instances, computes the cost and checks the plan.
 """
 
 import threading
@@ -49,7 +49,7 @@ class Options:
 
     seed: int = 0
     time_limit: float | None = None
-    """Seconds from `started`. Without it, effort is counted in work and a seed repeats exactly."""
+    """Seconds from `started`. Without it, a solver does a fixed amount of work, so a seed repeats exactly."""
     lower_bound: float = 0
     """A cost that no plan beats; a solver that meets it can stop."""
     pinned: Routes = field(default_factory=dict)

@@ -19,5 +19,5 @@ def _by_centrality(region: Region) -> list[int]:
     centrality: Counter[int] = Counter()
     for request in region.requests:
         for node in region.paths.path(*region.ends(request)):
-            centrality[node] += request.size
+            centrality[node] += region.size_of(request)
     return sorted(region.hosts, key=lambda node: -centrality[node])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from chainsteer.garbage import paused_gc
 from placement.model.delays import meets_delay_limit
 from placement.model.limits import obeys_pair_rules
 from placement.model.load import Load
@@ -32,6 +33,7 @@ class Difference:
     stopped: list[str]
 
 
+@paused_gc()
 def keep_what_fits(previous: Plan, scenario: Scenario) -> Kept:
     """Find the requests that still fit where a valid previous plan has them. A request keeps all its chains or none."""
     before = previous.scenario.request

@@ -1,8 +1,8 @@
 """A place in the picture for every node.
 
 Points are complex numbers, in pixels, with the imaginary part growing downwards. Nodes with coordinates are put there
-by `projection`, and `forces` settles the others beside them. A component without any is drawn by `stress`, and goes
-on a shelf below.
+by `projection`, and `forces` places the others beside them. A component without any is drawn by `stress`, and goes
+in rows below the others.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from placement.report.layout.forces import loosen, settle, spread
+from placement.report.layout.forces import declutter, place_unlocated, spread
 from placement.report.layout.geometry import Points, corner, extent
 from placement.report.layout.projection import Graticule, Projection
 from placement.report.layout.stress import draw
@@ -28,7 +28,7 @@ _LEAST_SHARE_LOCATED = 0.2
 
 
 @dataclass(frozen=True)
-class Layout:
+class NodePositions:
     """The nodes' `points` in a picture of `size`. Those `guessed` lack the coordinates that the others have."""
 
     points: Points
@@ -38,11 +38,11 @@ class Layout:
 
 
 def room(nodes: int) -> float:
-    """The pixels from a node to the next, were they spread evenly."""
+    """The pixels from a node to the next, if they were spread evenly."""
     return float(np.sqrt(_WIDEST * _TALLEST / max(nodes, 1)))
 
 
-def lay_out(network: Network, clearance: float) -> Layout:
+def lay_out(network: Network, clearance: float) -> NodePositions:
     """Place the nodes, about `clearance` pixels apart or more. The same network always gets the same layout."""
     count = len(network.nodes)
     number = {node.name: at for at, node in enumerate(network.nodes)}
@@ -59,26 +59,26 @@ def lay_out(network: Network, clearance: float) -> Layout:
             [np.nan if n.x is None or n.y is None else complex(n.x, -n.y) for n in network.nodes], complex
         )
     if not _enough(points):
-        points = _shelved([draw(graph[group][:, group]) for group in groups], groups, count)
-        points = loosen(graph, _filling(points), room(count), clearance)
+        points = _side_by_side([draw(graph[group][:, group]) for group in groups], groups, count)
+        points = declutter(graph, _filling(points), room(count), clearance)
         points, size = _framed(spread(points, clearance))[:2]
-        return Layout(points, size, np.zeros(count, dtype=bool), None)
+        return NodePositions(points, size, np.zeros(count, dtype=bool), None)
 
     guessed = np.isnan(points)
     origin, scale = corner(points[~guessed]), _fit(points[~guessed], _height_share(count))
     points = (points - origin) * scale
     step = max(min(room(count) / 2, 70), 1.3 * clearance)
-    adrift = [group for group in groups if guessed[group].all()]
-    moored = np.sort(np.concatenate([group for group in groups if not guessed[group].all()]))
-    points[moored] = settle(graph[moored][:, moored], points[moored], step)
-    if adrift:
-        shelf = _rows([draw(graph[group][:, group]) for group in adrift], max(extent(points[moored]).real / step, 8))
-        below = corner(points[moored]) + (extent(points[moored]).imag + step) * 1j
-        points[np.concatenate(adrift)] = shelf * step + below
+    unlocated = [group for group in groups if guessed[group].all()]
+    located = np.sort(np.concatenate([group for group in groups if not guessed[group].all()]))
+    points[located] = place_unlocated(graph[located][:, located], points[located], step)
+    if unlocated:
+        rows = _rows([draw(graph[group][:, group]) for group in unlocated], max(extent(points[located]).real / step, 8))
+        below = corner(points[located]) + (extent(points[located]).imag + step) * 1j
+        points[np.concatenate(unlocated)] = rows * step + below
     points, size, shrink, shift = _framed(spread(points, clearance))
     scale *= shrink
     graticule = projection.graticule(scale, shift - origin * scale, size) if geographic else None
-    return Layout(points, size, guessed, graticule)
+    return NodePositions(points, size, guessed, graticule)
 
 
 def _enough(points: Points) -> bool:
@@ -115,7 +115,7 @@ def _framed(points: Points) -> tuple[Points, complex, float, complex]:
     return points * shrink + shift, frame, shrink, shift
 
 
-def _shelved(drawings: list[Points], groups: list[NDArray[np.int64]], count: int) -> Points:
+def _side_by_side(drawings: list[Points], groups: list[NDArray[np.int64]], count: int) -> Points:
     """All components in one drawing, in rows of the width that lets it be shown largest."""
     points = np.zeros(count, dtype=complex)
     if drawings:

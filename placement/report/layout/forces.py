@@ -6,14 +6,14 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import cg
 from scipy.spatial import KDTree
 
-from placement.report.layout.geometry import Points, link_ends, pairs, seen_from_links, sums, sunflower
+from placement.report.layout.geometry import Points, fermat_spiral, link_ends, pairs, seen_from_links, sums
 
 _ROUNDS = 60
 _NEAREST = 10
 _MOST_NODE_LINK_PAIRS = 100_000
 
 
-def settle(graph: csr_array, points: Points, step: float) -> Points:
+def place_unlocated(graph: csr_array, points: Points, step: float) -> Points:
     """Fill in the points that are not a number: between their neighbours, and about `step` from any other node.
 
     Every component must have a known point.
@@ -26,9 +26,9 @@ def settle(graph: csr_array, points: Points, step: float) -> Points:
     springs = diags_array(degree[loose]) - graph[loose][:, loose]
     pull = np.asarray(graph[loose][:, ~loose] @ points[~loose])
     points[loose] = cg(springs, pull.real)[0] + cg(springs, pull.imag)[0] * 1j + _nudges(int(loose.sum()))
-    for heat in np.linspace(0.5, 0.05, _ROUNDS):
+    for step_size in np.linspace(0.5, 0.05, _ROUNDS):
         towards = graph @ points / np.maximum(degree, 1) - points
-        points[loose] += heat * (0.4 * towards + _push(points, 1.5 * step))[loose]
+        points[loose] += step_size * (0.4 * towards + _push(points, 1.5 * step))[loose]
     return points
 
 
@@ -37,7 +37,7 @@ def spread(points: Points, clearance: float) -> Points:
     points = points.copy()
     _, spot, counts = np.unique(points.round(1), return_inverse=True, return_counts=True)
     for shared in np.flatnonzero(counts > 1):
-        points[spot == shared] += sunflower(counts[shared]) * clearance / 2
+        points[spot == shared] += fermat_spiral(counts[shared]) * clearance / 2
     for _ in range(_ROUNDS if len(points) > 1 else 0):
         push = _push(points, clearance)
         if np.abs(push).max() < 0.05:
@@ -46,19 +46,21 @@ def spread(points: Points, clearance: float) -> Points:
     return points
 
 
-def loosen(graph: csr_array, points: Points, room: float, clearance: float) -> Points:
+def declutter(graph: csr_array, points: Points, room: float, clearance: float) -> Points:
     """Open up the dense parts of a free drawing, inside its box, and move nodes off links that are not theirs."""
     here, there = link_ends(graph)
     if not len(here):
         return points
     low, high = pairs(points).min(axis=0), pairs(points).max(axis=0)
-    reach = min(room, float(np.median(np.abs(points[here] - points[there]))))  # any farther, and a ring would buckle
+    reach = min(
+        room, float(np.median(np.abs(points[here] - points[there])))
+    )  # any farther, and a ring would lose its shape
     start = points
-    for heat in np.linspace(0.3, 0.05, _ROUNDS):
+    for step_size in np.linspace(0.3, 0.05, _ROUNDS):
         force = _push(points, 0.85 * reach) + 0.1 * (start - points)
         if len(points) * len(here) <= _MOST_NODE_LINK_PAIRS:
             force += 2 * _off_links(points, here, there, min(clearance, 0.3 * reach))
-        points = np.clip(pairs(points + heat * force), low, high) @ np.array([1, 1j])
+        points = np.clip(pairs(points + step_size * force), low, high) @ np.array([1, 1j])
     return points
 
 
@@ -76,7 +78,7 @@ def _off_links(points: Points, here: NDArray[np.integer], there: NDArray[np.inte
 
 
 def _nudges(count: int) -> Points:
-    offsets = sunflower(count)
+    offsets = fermat_spiral(count)
     return offsets / np.abs(offsets)
 
 

@@ -13,7 +13,7 @@ def corner(points: Points) -> complex:
 
 
 def extent(points: Points) -> complex:
-    """The width and the height of that box."""
+    """The width and the height of the box around the points."""
     return complex(np.ptp(points.real), np.ptp(points.imag)) if len(points) else 0j
 
 
@@ -38,7 +38,7 @@ def sums(index: NDArray[np.integer], values: Points, count: int) -> Points:
     return np.bincount(index, values.real, count) + np.bincount(index, values.imag, count) * 1j
 
 
-def sunflower(count: int) -> Points:
+def fermat_spiral(count: int) -> Points:
     """Distinct points that fill a disc evenly, each in another direction from the one before."""
     turn = np.arange(count)
     return np.asarray(np.sqrt(turn + 1) * np.exp(turn * np.pi * (3 - np.sqrt(5)) * 1j))

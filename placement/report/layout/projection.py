@@ -22,10 +22,10 @@ class Graticule:
 
 @dataclass(frozen=True)
 class Projection:
-    """The globe, cut open just west of the longitude `west`. A degree east is `squeeze` times a degree north."""
+    """The globe, cut open just west of the longitude `west`. A degree east is `east_scale` times a degree north."""
 
     west: float = 0
-    squeeze: float = 1
+    east_scale: float = 1
 
     @classmethod
     def of(cls, network: Network) -> "Projection":
@@ -55,14 +55,14 @@ class Projection:
         """Where a node lies, in degrees of latitude; not a number if that is unknown."""
         if node.latitude is None or node.longitude is None:
             return complex(math.nan)
-        return complex((node.longitude - self.west) % 360 * self.squeeze, -node.latitude)
+        return complex((node.longitude - self.west) % 360 * self.east_scale, -node.latitude)
 
     def graticule(self, scale: float, shift: complex, size: complex) -> Graticule:
         """The lines across a picture of `size` that shows each point at `point * scale + shift`.
 
         They go on for its width and its height all around, which a wide window or a pan brings into view.
         """
-        east = scale * self.squeeze
+        east = scale * self.east_scale
         step = next((step for step in _STEPS if step * east >= _LEAST_LINE_SPACING), _STEPS[-1])
 
         def lines(low: float, high: float) -> list[float]:

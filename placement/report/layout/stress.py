@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
+from placement.paths.shortest import Digraph
 from placement.report.layout.geometry import Points, link_ends, pairs, seen_from_links, sums
 
 _PIVOTS = 200
 _ROUNDS = 120
-_SMALL = 60
+_SMALL = 60  # up to so many nodes, the best of `_STARTS` random starts is taken
 _STARTS = 16
 
 
@@ -21,11 +21,12 @@ def draw(graph: csr_array) -> Points:
     lengths = _lengths(graph)
     # Pivots stand in for the rest of the nodes, which keeps the work linear.
     pivots = np.sort(np.random.RandomState(0).permutation(count)[:_PIVOTS])
-    distances = np.ascontiguousarray(dijkstra(lengths, indices=pivots).T)
+    arcs = lengths.tocoo()
+    distances = np.ascontiguousarray(Digraph(count, arcs.row, arcs.col, arcs.data).distances(pivots).T)
     noise = np.random.RandomState(0).normal(size=(_STARTS, count, 2)) @ np.array([1, 1j])
     starts = [_scaling(distances) + noise[0] / 5000, *(noise[1:] if 4 < count <= _SMALL else ())]
     tries = [_relax(lengths, pivots, distances, start) for start in starts]
-    points = tries[0] if len(tries) == 1 else min(tries, key=lambda points: _untidiness(graph, distances, points))
+    points = tries[0] if len(tries) == 1 else min(tries, key=lambda points: _drawing_penalty(graph, distances, points))
     return _level(points - points.mean(), link_ends(graph))
 
 
@@ -39,7 +40,7 @@ def _level(points: Points, ends: tuple[NDArray[np.integer], NDArray[np.integer]]
 
 
 def _lengths(graph: csr_array) -> csr_array:
-    """Links between hubs get longer and links to leaves shorter, or a few stragglers would squeeze the core."""
+    """Links between hubs get longer and links to leaves shorter, so that a few distant nodes do not shrink the core."""
     here, there = graph.nonzero()
     degree = np.bincount(here)
     lengths = (degree[here] * degree[there]) ** 0.35
@@ -78,8 +79,8 @@ def _weights(distances: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.where(distances > 0, distances, np.inf) ** -2
 
 
-def _untidiness(graph: csr_array, distances: NDArray[np.float64], points: Points) -> float:
-    """The stress, made worse by each link that grazes a node and each pair of links that cross."""
+def _drawing_penalty(graph: csr_array, distances: NDArray[np.float64], points: Points) -> float:
+    """The stress, made worse by each link that nearly touches a node and each pair of links that cross."""
     stress = ((np.abs(points[:, None] - points) - distances) ** 2 * _weights(distances)).sum()
     here, there = link_ends(graph)
     seen = seen_from_links(points, here, there)

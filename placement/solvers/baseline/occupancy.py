@@ -1,4 +1,4 @@
-"""Which stage sits on which CPU, while a heuristic fills one component of the network."""
+"""Which stage is on which CPU, while a heuristic fills one component of the network."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.model.scenario import Request
-from topologies.network import Network
+from placement.model.limits import available_cpus, most_units
+from placement.model.scenario import Request, Scenario
+from placement.model.sizes import stage_sizes
 
 Ints = NDArray[np.int64]
 
@@ -23,7 +24,7 @@ class Stage(NamedTuple):
 
 @dataclass(eq=False)
 class Slot:
-    """A CPU that runs an instance. `number` tells it from the node's others, and `row` from its type's others."""
+    """A CPU that runs an instance. `number` is unique within its node, and `row` within its VNF type."""
 
     node: int
     number: int
@@ -33,7 +34,7 @@ class Slot:
     stages: list[Stage] = field(default_factory=list)
 
 
-class _Pool:
+class _InstancesOfType:
     """The instances of one type, as arrays. A closed instance leaves a row with nothing free."""
 
     def __init__(self) -> None:
@@ -45,23 +46,30 @@ class _Pool:
 class Occupancy:
     """The instances opened so far and the stages on them."""
 
-    def __init__(self, network: Network) -> None:
-        self.cpus: Ints = np.array([node.cpus for node in network.nodes], dtype=np.int64)
-        self.units: Ints = np.array([node.units_per_cpu for node in network.nodes], dtype=np.int64)
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        nodes = scenario.network.nodes
+        self.cpus: Ints = np.array([available_cpus(scenario, node) for node in nodes], dtype=np.int64)
+        self.units: Ints = np.array([most_units(scenario, node) for node in nodes], dtype=np.int64)
         self.spare: Ints = self.cpus.copy()
         self.where: dict[tuple[str, int], Slot] = {}
-        self._pools: dict[str, _Pool] = {}
+        self._pools: dict[str, _InstancesOfType] = {}
         self._next_number: dict[int, int] = {}
         self._pinned: dict[tuple[int, int], Slot] = {}
 
-    def pin(self, request: Request, cpus: Sequence[tuple[int, int]]) -> None:
-        """Take the room of a request that must not move. All pins come before anything else."""
-        for vnf, cpu in zip(request.chain, cpus, strict=True):
+    def stages_of(self, request: Request, size: int | None = None) -> list[tuple[Stage, str]]:
+        """The stages of a request, or of a chain that carries `size` of it, each with its VNF type."""
+        sizes = stage_sizes(self._scenario, request, size)
+        return [(Stage(request.name, position, sizes[position]), vnf) for position, vnf in enumerate(request.chain)]
+
+    def pin(self, request: Request, cpus: Sequence[tuple[int, int]], size: int | None) -> None:
+        """Reserve the units of a chain that must not move. Call this before any stage is placed."""
+        for (stage, vnf), cpu in zip(self.stages_of(request, size), cpus, strict=True):
             if cpu not in self._pinned:
                 self._pinned[cpu] = self.open(cpu[0], vnf, number=cpu[1])
             slot = self._pinned[cpu]
-            slot.pinned_units += request.size
-            self._pools[vnf].free[slot.row] -= request.size
+            slot.pinned_units += stage.size
+            self._pools[vnf].free[slot.row] -= stage.size
 
     def open(self, node: int, vnf: str, number: int | None = None) -> Slot:
         """Start an instance on a spare CPU."""
@@ -121,12 +129,7 @@ class Occupancy:
             vnf: [slot for slot in pool.slots if slot.stages or slot.pinned_units] for vnf, pool in self._pools.items()
         }
 
-    def _pool(self, vnf: str) -> _Pool:
+    def _pool(self, vnf: str) -> _InstancesOfType:
         if vnf not in self._pools:
-            self._pools[vnf] = _Pool()
+            self._pools[vnf] = _InstancesOfType()
         return self._pools[vnf]
-
-
-def stages_of(request: Request) -> list[tuple[Stage, str]]:
-    """A request's stages, each with its VNF type."""
-    return [(Stage(request.name, position, request.size), vnf) for position, vnf in enumerate(request.chain)]

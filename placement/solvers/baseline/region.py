@@ -1,12 +1,14 @@
-"""One connected part of the network with its requests, and the frame that solves a scenario part by part."""
+"""One connected component of the network with its requests, and solving a scenario one component at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 from chainsteer.errors import InputError
 from placement.model.infeasible import Infeasible
+from placement.model.limits import is_host, optional_limits
 from placement.model.scenario import Request, Scenario
+from placement.model.sizes import segment_sizes
 from placement.paths.shortest import ShortestPaths
 from placement.solvers.baseline.occupancy import Occupancy
 from placement.solvers.interface import Options, Route, Solution
@@ -30,19 +32,26 @@ class Region:
         """The numbers of a request's ingress and egress."""
         return self.paths.number[request.ingress], self.paths.number[request.egress]
 
+    def size_of(self, request: Request) -> int:
+        """A request's size, which in the paper's problem is the same on every segment."""
+        return segment_sizes(self.scenario, request)[0]
+
     def occupancy(self) -> Occupancy:
         """A fresh occupancy, which holds only the pinned requests."""
-        occupancy = Occupancy(self.scenario.network)
+        occupancy = Occupancy(self.scenario)
         for request in self.requests:
             for route in self.options.pinned.get(request.name, ()):
-                occupancy.pin(request, [(self.paths.number[node], number) for node, number in route.instances])
+                cpus = [(self.paths.number[node], number) for node, number in route.instances]
+                occupancy.pin(request, cpus, route.size)
         return occupancy
 
 
 def solve_by_region(solver: str, fill: Callable[[Region], Occupancy], scenario: Scenario, options: Options) -> Solution:
     """Let `fill` place each region's stages, and join them by shortest paths."""
-    if found := next(_beyond_the_paper(scenario), None):
-        raise InputError(f"solver {solver!r} does not handle {found}. Use the solver 'search' or 'exact'")
+    for key, owner in optional_limits(scenario):
+        raise InputError(
+            f"solver {solver!r} does not handle {key!r}, which {owner} has. Use the solver 'search' or 'exact'"
+        )
     paths = ShortestPaths(scenario.network)
     routes = dict(options.pinned)
     for region in _regions(scenario, options, paths):
@@ -67,15 +76,6 @@ def out_of_room(request: Request) -> Infeasible:
     )
 
 
-def _beyond_the_paper(scenario: Scenario) -> Iterator[str]:
-    for link in scenario.network.links:
-        if link.capacity is not None:
-            yield f"'capacity', which the link between {link.ends[0]!r} and {link.ends[1]!r} has"
-    for request in scenario.requests:
-        used = {"max_delay_ms": request.max_delay_ms is not None, "apart": request.apart, "together": request.together}
-        yield from (f"{key!r}, which request {request.name!r} has" for key, value in used.items() if value)
-
-
 def _regions(scenario: Scenario, options: Options, paths: ShortestPaths) -> list[Region]:
     component = paths.component.tolist()
     regions: dict[int, Region] = {}
@@ -87,6 +87,6 @@ def _regions(scenario: Scenario, options: Options, paths: ShortestPaths) -> list
             regions[label] = Region(scenario, options, paths, [], [])
         regions[label].requests.append(request)
     for number, node in enumerate(scenario.network.nodes):
-        if node.cpus and component[number] in regions:
+        if is_host(node) and component[number] in regions:
             regions[component[number]].hosts.append(number)
     return list(regions.values())

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from placement.model.scenario import Request
-from placement.solvers.baseline.occupancy import Ints, Occupancy, stages_of
+from placement.solvers.baseline.occupancy import Ints, Occupancy
 from placement.solvers.baseline.region import Region
 
 Floats = NDArray[np.float64]
 
-_FIRST_LOOK = 24
+# How many PoPs for each stage the first pass tries. It affects the speed, and the plan only where costs tie.
+_FIRST_CANDIDATES = 24
 # Far below any real difference in cost: among equal paths, fill a running instance before starting another.
 _NEW_INSTANCE = 1e-9
 
@@ -25,19 +26,19 @@ def place_by_viterbi(
         return True
     graph = _StageGraph(region, occupancy, request, entry_cost)
     ingress, egress = region.ends(request)
-    least = request.size * (region.paths.cost[pops, ingress] + region.paths.cost[pops, egress]) + graph.entry[pops]
+    least = graph.size * (region.paths.cost[pops, ingress] + region.paths.cost[pops, egress]) + graph.entry[pops]
     order = np.argsort(least, kind="stable")
     pops, least = pops[order], least[order]
     fitting = [graph.fits(vnf, pops) for vnf in request.chain]
 
-    # No path through a PoP costs less than `least`, so a look at the best few rules out nearly all of the others.
-    cost, nodes = graph.cheapest([pops[fits][:_FIRST_LOOK] for fits in fitting])
+    # No path through a PoP costs less than `least`, so a pass over the best few rules out nearly all of the others.
+    cost, nodes = graph.cheapest([pops[fits][:_FIRST_CANDIDATES] for fits in fitting])
     rest = [pops[fits & (least <= cost)] for fits in fitting]
-    if any(len(layer) > _FIRST_LOOK for layer in rest):
+    if any(len(layer) > _FIRST_CANDIDATES for layer in rest):
         cost, nodes = min((cost, nodes), graph.cheapest(rest))
     if not nodes:
         return False
-    for (stage, vnf), node in zip(stages_of(request), nodes, strict=True):
+    for (stage, vnf), node in zip(occupancy.stages_of(request), nodes, strict=True):
         occupancy.put_on_node(stage, vnf, node)
     return True
 
@@ -47,13 +48,13 @@ class _StageGraph:
 
     def __init__(self, region: Region, occupancy: Occupancy, request: Request, entry_cost: Floats | None) -> None:
         self.entry = np.zeros(len(occupancy.cpus)) if entry_cost is None else entry_cost
-        self._request = request
+        self.size = region.size_of(request)
         self._ends = region.ends(request)
         self._distance = region.paths.cost
         self._spare = occupancy.spare
-        self._per_cpu = occupancy.units // request.size
+        self._per_cpu = occupancy.units // self.size
         self._types = list(dict.fromkeys(request.chain))
-        self._vacancies = np.stack([occupancy.vacancies(vnf, request.size) for vnf in self._types], axis=1)
+        self._vacancies = np.stack([occupancy.vacancies(vnf, self.size) for vnf in self._types], axis=1)
         self._is_type = np.array([[vnf == kind for kind in self._types] for vnf in request.chain], dtype=np.int64)
 
     def fits(self, vnf: str, pops: Ints) -> NDArray[np.bool_]:
@@ -66,7 +67,7 @@ class _StageGraph:
         """The best path's cost and nodes; infinity and no nodes when every path runs out of room."""
         if not all(len(layer) for layer in layers):
             return np.inf, []
-        size = self._request.size
+        size = self.size
         ingress, egress = self._ends
         cost = size * self._distance[layers[0], ingress] + self.entry[layers[0]] + self._tie_break(0, layers[0])
         paths = layers[0][:, None]
@@ -90,7 +91,7 @@ class _StageGraph:
     def _fits_again(self, paths: Ints, nodes: Ints, position: int) -> NDArray[np.bool_]:
         """Whether each node takes this stage on top of those that its path has put there."""
         wanted = (paths == nodes[:, None]) @ self._is_type[:position] + self._is_type[position]
-        homeless = np.maximum(wanted - self._vacancies[nodes], 0)
-        new_cpus = (-(-homeless // np.maximum(self._per_cpu[nodes], 1)[:, None])).sum(axis=1)
+        unplaced = np.maximum(wanted - self._vacancies[nodes], 0)
+        new_cpus = (-(-unplaced // np.maximum(self._per_cpu[nodes], 1)[:, None])).sum(axis=1)
         fits: NDArray[np.bool_] = new_cpus <= np.where(self._per_cpu[nodes] > 0, self._spare[nodes], 0)
         return fits

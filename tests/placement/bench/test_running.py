@@ -8,7 +8,7 @@ import pytest
 from placement import scenario_from_dict, solve
 from placement.bench import run_bench, trials
 from placement.bench.design import Design, Point, Trial
-from placement.bench.journal import Journal
+from placement.bench.results_file import ResultsFile
 from topologies.sources.generate import paper_scenario
 
 TINY = Design(graphs=2, ilp_seconds=0.05, requests=(2,), nodes=(6,), opening_costs=(100, 2500), bari_nodes=6)
@@ -33,15 +33,15 @@ def test_a_trial_is_what_solve_gives_on_the_generated_scenario():
 
 @pytest.mark.slow
 def test_an_interrupted_run_goes_on_where_it_stopped(tmp_path, monkeypatch, capsys):
-    real, file = Journal.add, tmp_path / "runs.csv"
+    real, file = ResultsFile.add, tmp_path / "runs.csv"
 
-    def add_until_ctrl_c(journal, trial, result):
-        if len(journal.results) == 9:
+    def add_until_ctrl_c(results_file, trial, result):
+        if len(results_file.results) == 9:
             raise KeyboardInterrupt
-        real(journal, trial, result)
+        real(results_file, trial, result)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Journal, "add", add_until_ctrl_c)
+        patch.setattr(ResultsFile, "add", add_until_ctrl_c)
         with pytest.raises(KeyboardInterrupt):
             run_bench(TINY, tmp_path)
     before = file.read_text()

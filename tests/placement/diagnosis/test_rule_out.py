@@ -122,4 +122,4 @@ def test_it_names_the_fault_and_accepts_the_fix(make, values, message):
 
 def test_many_faults_are_cut_short():
     lines = fault(scenario(network("a"), *(request(f"r{i}", "a", "f", 4) for i in range(99)))).splitlines()
-    assert (len(lines), lines[-1]) == (6, "... and more of the kind")
+    assert (len(lines), lines[-1]) == (6, "... and more of the same kind")

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from chainsteer.files.document import Document
 from placement import InputError, check_plan, load_plan, load_scenario, scenario_from_dict
 from placement.formats.plans import read_plan
-from placement.formats.writing import plan_to_json, scenario_to_dict
+from placement.formats.writing import plan_to_json
 from placement.model.plan import Cost, Plan
 from tests.placement.formats.test_version_1 import FOLDER, PLAN
 from tests.topologies.readers import test_sndlib, test_zoo
@@ -161,5 +161,5 @@ def test_any_value_at_any_place_of_a_plan(folder, place, value):
 def test_any_name_and_number_survive_a_plan(name, amount):
     request = {"name": name, "ingress": name, "egress": name, "chain": [name], "max_delay_ms": amount}
     scenario = scenario_from_dict({"topology": {"nodes": [name]}, "vnfs": {name: {}}, "requests": [request]})
-    assert scenario_to_dict(scenario)["requests"] == [request | {"size": 1}]
+    assert scenario.to_dict()["requests"] == [request | {"size": 1}]
     require_round_trip(scenario)

@@ -59,7 +59,7 @@ def test_random_requests_keep_to_what_is_given_and_to_nodes_that_meet(draw):
     scenario = draw("{random: {count: 50, sizes: [4, 9], chains: [[], [fw]]}}")
     assert {(r.size, r.chain) for r in scenario.requests} == {(4, ()), (9, ()), (4, ("fw",)), (9, ("fw",))}
     assert {end for r in scenario.requests for end in (r.ingress, r.egress)} == {"a", "b", "c"}
-    assert "keep to the largest connected part, of 3 nodes" in scenario.notes[-1]
+    assert "use only the largest connected part, of 3 nodes" in scenario.notes[-1]
 
 
 def test_random_chains_take_the_declared_types(draw):

@@ -90,7 +90,7 @@ def test_a_chain_must_be_a_list(web):
         ("apart: [[fw], [ids]]", "[fw, ids]", "no effect"),
     ],
 )
-def test_likely_slips_get_a_warning(web, keys, chain, said):
+def test_likely_typos_get_a_warning(web, keys, chain, said):
     (note,) = web(keys, chain).notes
     assert note.startswith("net.yaml:3: warning: ")
     assert said in note

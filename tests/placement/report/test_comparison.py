@@ -1,6 +1,6 @@
 import pytest
 
-from placement.report.comparison import faults, parting
+from placement.report.comparison import divergence, faults
 
 
 @pytest.mark.parametrize(
@@ -21,4 +21,4 @@ def test_each_kind_of_fault_gets_its_own_word(expected, observed, found):
 
 @pytest.mark.parametrize(("observed", "node"), [("abc", None), ("ab", None), ("axc", "a"), ("abcx", "c"), ("x", None)])
 def test_a_path_parts_at_the_last_node_that_was_planned(observed, node):
-    assert parting("abc", observed) == node
+    assert divergence("abc", observed) == node

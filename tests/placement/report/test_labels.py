@@ -3,15 +3,15 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from placement.report.labels import Ink, Wish, around, place_labels
+from placement.report.labels import LabelSpec, LineCoverage, around, place_labels
 
 FRAME, SIZE = 300 + 200j, 40 + 12j
 
 
 def named(points, lines=()):
-    ink = Ink(np.array(lines, dtype=complex).reshape(-1, 2), np.ones(len(lines)), FRAME)
-    wishes = [Wish(SIZE, around(point, 4, SIZE)) for point in points]
-    return place_labels(wishes, np.array(points), np.full(len(points), 4.0), ink)
+    coverage = LineCoverage(np.array(lines, dtype=complex).reshape(-1, 2), np.ones(len(lines)), FRAME)
+    specs = [LabelSpec(SIZE, around(point, 4, SIZE)) for point in points]
+    return place_labels(specs, np.array(points), np.full(len(points), 4.0), coverage)
 
 
 @pytest.mark.parametrize("zoom", [1, 1.7, 4, 15])

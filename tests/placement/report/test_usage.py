@@ -13,5 +13,5 @@ def test_every_crossing_counts_and_the_fullest_link_comes_before_the_busiest():
 
 
 def test_an_instance_passed_twice_is_filled_twice():
-    pops = {pop.node.name: [(cpu.vnf, units) for cpu, units in pop.cpus] for pop in open_pops(square())}
+    pops = {pop.node.name: [(each.vnf, units) for each, units, _ in pop.instances] for pop in open_pops(square())}
     assert pops == {"b": [("fw", 4)], "c": [("ids", 4)]}

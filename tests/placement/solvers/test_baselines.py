@@ -43,9 +43,9 @@ def test_a_stage_sees_the_room_that_its_own_chain_has_taken(solver):
 
 def test_paper_makes_room_instead_of_electing_more_pops_than_it_counted(monkeypatch):
     counted, squeezed = [], []
-    count, squeeze = election._pops_of_first_fit, election.squeeze_in
+    count, squeeze = election._pops_of_first_fit, election.place_by_repacking
     monkeypatch.setattr(election, "_pops_of_first_fit", lambda *args: counted.append(count(*args)) or counted[-1])
-    monkeypatch.setattr(election, "squeeze_in", lambda *args: squeezed.append(squeeze(*args)) or squeezed[-1])
+    monkeypatch.setattr(election, "place_by_repacking", lambda *args: squeezed.append(squeeze(*args)) or squeezed[-1])
     for seed in range(8):
         plan = solve(scenario_from_dict(paper_scenario(50, 65, "B", seed)), "paper")
         assert len(pops(plan)) == len(counted[-1])
@@ -59,7 +59,7 @@ def test_ruling_out_far_pops_does_not_change_viterbis_cost(monkeypatch):
     data["pop"]["cpus"] = 1
     costs = set()
     for first_look in (1, 3, 1000):
-        monkeypatch.setattr(viterbi, "_FIRST_LOOK", first_look)
+        monkeypatch.setattr(viterbi, "_FIRST_CANDIDATES", first_look)
         costs.add(solve(scenario_from_dict(data), "bari").cost.total)
     assert len(costs) == 1
 

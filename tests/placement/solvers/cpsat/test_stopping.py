@@ -15,7 +15,7 @@ from placement.solvers import exact, ilp
 from placement.solvers.assembly import solution_of
 from placement.solvers.cpsat import model
 from placement.solvers.interface import Options
-from placement.solving.frame import optimum_from, solve_with
+from placement.solving.pipeline import optimum_from, solve_with
 from topologies.sources.generate import paper_scenario
 
 HARD = scenario_from_dict(paper_scenario(40, 52, "B", seed=1))

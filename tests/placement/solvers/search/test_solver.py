@@ -13,7 +13,7 @@ from placement import Infeasible, check_plan, scenario_from_dict, solve
 from placement.solvers import cpsat, search
 from placement.solvers.assembly import assemble, solution_of
 from placement.solvers.interface import Options
-from placement.solving.frame import solve_with
+from placement.solving.pipeline import solve_with
 from tests.placement.brute_force import optimum, tiny_scenario
 
 MEDIUM = scenario_from_dict(paper(50, 65, seed=1))

@@ -1,4 +1,4 @@
-"""`solve`: the frame around every solver, which bounds the cost before it and checks the plan after it."""
+"""`solve`: bound the cost, run a solver, and check the plan that it gives."""
 
 import math
 from dataclasses import replace
@@ -32,20 +32,28 @@ def solve(
     The same scenario, solver and seed give the same plan, unless `time_limit` (seconds) cuts the run short. With
     `previous`, every request that still fits stays on its instances and its route.
     """
-    return solve_with(scenario, solver, Options(seed=seed, time_limit=time_limit), previous)
+    options = Options(seed=seed, time_limit=time_limit)
+    if previous is not None:
+        _require_valid(previous)
+    return solve_with(scenario, solver, options, previous)
+
+
+def load_solver(name: str) -> Solver:
+    """Import one of `SOLVERS`. Each needs heavy libraries, so only the one that is used gets imported."""
+    solver: Solver = import_module(f"placement.solvers.{name}").solve
+    return solver
 
 
 def solve_with(scenario: Scenario, solver: str, options: Options, previous: Plan | None = None) -> Plan:
-    """`solve`, for callers that show progress or handle Ctrl-C."""
+    """Like `solve`, for callers that show progress or handle Ctrl-C. `previous` must have passed `check_plan`."""
     if solver not in SOLVERS:
         raise InputError(f"no solver named {solver!r}; there are {', '.join(SOLVERS)}.{suggestion(solver, SOLVERS)}")
-    kept = Kept() if previous is None else _kept_of(previous, scenario)
+    kept = Kept() if previous is None else keep_what_fits(previous, scenario)
     options = _prepared(scenario, replace(options, pinned=kept.routes))
     if len(kept.routes) == len(scenario.requests):
         return _checked(scenario, solver, Solution(kept.routes), options, kept)
-    run: Solver = import_module(f"placement.solvers.{solver}").solve
     try:
-        solution = run(scenario, options)
+        solution = load_solver(solver)(scenario, options)
     except Infeasible as failure:
         if not kept.routes:
             raise
@@ -65,14 +73,14 @@ def optimum_from(plan: Plan, options: Options) -> Plan:
 
 
 @paused_gc()
-def _kept_of(previous: Plan, scenario: Scenario) -> Kept:
+def _require_valid(previous: Plan) -> None:
     if faults := check_plan(previous):
         raise InputError(*(f"the previous plan is not valid: {fault}" for fault in faults))
-    return keep_what_fits(previous, scenario)
 
 
 @paused_gc()
 def _prepared(scenario: Scenario, options: Options) -> Options:
+    """Check the options, refuse a scenario that is plainly impossible, and add the lower bound."""
     from placement.bound import lower_bound
     from placement.diagnosis import rule_out
 
@@ -89,7 +97,7 @@ def _checked(scenario: Scenario, solver: str, solution: Solution, options: Optio
     solution = replace(solution, lower_bound=max(solution.lower_bound, options.lower_bound))
     plan = assemble(scenario, solver, solution, kept.ids)
     faults = check_plan(plan)
-    faults += [f"request {name!r} moved" for name, route in kept.routes.items() if solution.routes[name] != route]
+    faults += [f"request {name!r} moved" for name, routes in kept.routes.items() if solution.routes[name] != routes]
     if faults:
         raise RuntimeError(f"solver {solver!r} made an invalid plan, which is a bug in chainsteer: {faults[0]}")
     return plan

@@ -1,4 +1,4 @@
-"""The CSV file of results. A row is added as each trial ends, so an interrupted run loses only the trial at work."""
+"""The CSV file of results. A row is added as each trial ends, so an interrupted run loses only the running trial."""
 
 import math
 from pathlib import Path
@@ -13,7 +13,7 @@ _HEADER = ",".join((*Point._fields, *Trial._fields[1:], *Result._fields))
 _WAY_OUT = "Move the file away, or choose another folder with -o"
 
 
-class Journal:
+class ResultsFile:
     """The results in a file, which is made if it is missing."""
 
     def __init__(self, path: Path) -> None:
@@ -26,14 +26,18 @@ class Journal:
             raise InputError(Problem(f"cannot keep the results here: {error.strerror}", str(path))) from None
         header, *rows = (text or _HEADER).split("\n")
         if header != _HEADER:
-            raise InputError(Problem(f"this is not as `bench` writes it. {_WAY_OUT}", str(path), 1))
+            raise InputError(Problem(f"this file was not written by `bench`. {_WAY_OUT}", str(path), 1))
         whole = rows[:-1]  # what follows the last line break was cut short
         for line, row in enumerate(whole, 2):
             try:
                 self.results.update([_parse(row)] if row.strip(", ") else [])
             except ValueError:
                 raise InputError(
-                    Problem("this row is not as `bench` writes it. Delete the row to run it again", str(path), line)
+                    Problem(
+                        "this row is not in the format that `bench` writes. Delete the row to run it again",
+                        str(path),
+                        line,
+                    )
                 ) from None
         write_atomically(path, "".join(f"{row}\n" for row in (header, *whole)))
 

@@ -6,23 +6,23 @@ from collections.abc import Iterator
 import numpy as np
 
 from placement.model.scenario import Request
-from placement.solvers.baseline.occupancy import Ints, Occupancy, Slot, Stage, stages_of
+from placement.solvers.baseline.occupancy import Ints, Occupancy, Slot, Stage
 from placement.solvers.baseline.region import Region
 
 
-def squeeze_in(region: Region, occupancy: Occupancy, request: Request, pops: Ints) -> bool:
+def place_by_repacking(region: Region, occupancy: Occupancy, request: Request, pops: Ints) -> bool:
     """Place the request on `pops` stage by stage, moving other stages where it must. Say whether that worked."""
-    packer = _Packer(region, occupancy)
-    if all(packer.insert(stage, vnf, pops) for stage, vnf in stages_of(request)):
+    repacker = _Repacker(region, occupancy)
+    if all(repacker.insert(stage, vnf, pops) for stage, vnf in occupancy.stages_of(request)):
         return True
-    for stage, _ in stages_of(request):
+    for stage, _ in occupancy.stages_of(request):
         if slot := occupancy.where.get((stage.request, stage.position)):
             occupancy.take_off(stage)
-            packer.close_if_empty(slot)
+            repacker.close_if_empty(slot)
     return False
 
 
-class _Packer:
+class _Repacker:
     def __init__(self, region: Region, occupancy: Occupancy) -> None:
         self._region = region
         self._occupancy = occupancy
@@ -64,11 +64,11 @@ class _Packer:
                 return
             count *= 2
 
-    def _repack(self, slots: list[Slot], newcomer: Stage | None) -> bool:
-        """Pack these instances anew by first fit, if that takes the newcomer in or, without one, frees a CPU."""
+    def _repack(self, slots: list[Slot], new_stage: Stage | None) -> bool:
+        """Pack these instances anew by first fit, if that takes the new_stage in or, without one, frees a CPU."""
         occupancy = self._occupancy
         slots = sorted(slots, key=lambda slot: (not slot.pinned_units, occupancy.free(slot)))
-        stages = [stage for slot in slots for stage in slot.stages] + ([newcomer] if newcomer else [])
+        stages = [stage for slot in slots for stage in slot.stages] + ([new_stage] if new_stage else [])
         room = np.array([occupancy.units[slot.node] - slot.pinned_units for slot in slots])
         places: dict[Slot, Counter[int]] = {slot: Counter() for slot in slots}
         for size in sorted((stage.size for stage in stages), reverse=True):
@@ -77,17 +77,17 @@ class _Packer:
                 return False
             room[first] -= size
             places[slots[first]][size] += 1
-        if newcomer is None and all(places[slot] or slot.pinned_units for slot in slots):
+        if new_stage is None and all(places[slot] or slot.pinned_units for slot in slots):
             return False
 
-        movers = [newcomer] if newcomer else []
+        to_move = [new_stage] if new_stage else []
         for slot in slots:
             for stage in slot.stages:
                 if places[slot][stage.size]:
                     places[slot][stage.size] -= 1
                 else:
-                    movers.append(stage)
-        for stage in movers:
+                    to_move.append(stage)
+        for stage in to_move:
             offers = [slot for slot in slots if places[slot][stage.size]]
             slot = offers[self._nearest(stage, np.array([offer.node for offer in offers]))]
             places[slot][stage.size] -= 1

@@ -4,7 +4,7 @@ import pytest
 
 from placement import InputError
 from placement.bench.design import Point, Trial
-from placement.bench.journal import Journal
+from placement.bench.results_file import ResultsFile
 from placement.bench.trials import Result
 
 KEPT = {
@@ -15,16 +15,16 @@ KEPT = {
 
 @pytest.fixture
 def path(tmp_path):
-    journal = Journal(tmp_path / "new" / "runs.csv")
+    results_file = ResultsFile(tmp_path / "new" / "runs.csv")
     for trial, result in KEPT.items():
-        journal.add(trial, result)
-    return journal.path
+        results_file.add(trial, result)
+    return results_file.path
 
 
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")])
 def test_results_come_back(path, encoding, newline):
     path.write_text(path.read_text() + "\n", encoding, newline=newline)
-    assert Journal(path).results == KEPT
+    assert ResultsFile(path).results == KEPT
 
 
 def test_a_row_that_was_cut_short_is_run_again(path):
@@ -32,9 +32,9 @@ def test_a_row_that_was_cut_short_is_run_again(path):
     first, last = KEPT.items()
     for cut in range(1, len(whole.splitlines()[-1]) + 1):
         path.write_text(whole[:-cut])
-        journal = Journal(path)
-        assert journal.results == dict([first])
-        journal.add(*last)
+        results_file = ResultsFile(path)
+        assert results_file.results == dict([first])
+        results_file.add(*last)
         assert path.read_text() == whole
 
 
@@ -44,6 +44,6 @@ def test_a_row_that_was_cut_short_is_run_again(path):
 def test_a_changed_file_is_refused_by_line_and_kept(path, old, new, line):
     changed = path.read_text().replace(old, new)
     path.write_text(changed)
-    with pytest.raises(InputError, match=f"runs.csv:{line}: .*not as `bench` writes it"):
-        Journal(path)
+    with pytest.raises(InputError, match=f"runs.csv:{line}: .*not (written by|in the format that) `bench`"):
+        ResultsFile(path)
     assert path.read_text() == changed

@@ -3,7 +3,7 @@ import pytest
 from placement import InputError, scenario_from_dict, solve
 from placement.solvers import paper
 from placement.solvers.interface import Route, Solution
-from placement.solving.frame import SOLVERS
+from placement.solving.pipeline import SOLVERS
 
 SCENARIO = {
     "topology": {"nodes": ["a", "b"], "links": [{"ends": ["a", "b"], "cost": 0.1}]},
