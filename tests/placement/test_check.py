@@ -53,6 +53,9 @@ def test_a_plan_exactly_at_every_limit_is_valid():
         ({"chains": segments(("a",), (), ("b", "c"))}, "must run from 'a' to 'b'"),
         ({"chains": segments(("a",), ("a", "b"), ("b",))}, "must run from 'b' to 'c'"),
         ({"chains": segments(("a",), ("a", "b"), ("b", "a", "c"))}, "from 'a' to 'c', which no link joins"),
+        ({"chains": segments(("a",), ("b",), ("b", "c"))}, "segment 2 is ['b'], but must run from 'a' to 'b'"),
+        ({"chains": (replace(CHAIN, size=1),)}, "its chain carries 1 units, but its size is 2"),
+        ({"request": {"max_delay_ms": 0}}, "over its limit of 0 ms"),
         ({"request": {"max_delay_ms": 2.9}}, "takes 3 ms, over its limit of 2.9 ms"),
         ({"request": {"together": [["firewall", "ids"]]}}, "must be together, but are on ['a', 'b']"),
         ({"node": {"units_per_cpu": 1}}, "'fw' carries 2 units, but its CPU has 1"),
@@ -86,3 +89,29 @@ def test_capacity_counts_repeated_crossings_in_each_direction():
     assert check_plan(plan(link={"capacity": 3}, **back_and_forth)) == [
         "the link from 'a' to 'b' carries 4 units, over its capacity of 3"
     ]
+
+
+def twice_through_the_firewall(**changes):
+    chains = (Chain("web", ("fw", "fw", "ids"), (("a",), ("a",), ("a", "b"), ("b", "c"))),)
+    request = {"chain": ["firewall", "firewall", "ids"], **changes.pop("request", {})}
+    return plan(request=request, chains=chains, **changes)
+
+
+def test_an_instance_carries_the_sum_of_its_stages():
+    assert check_plan(twice_through_the_firewall(node={"units_per_cpu": 4})) == []
+    assert check_plan(twice_through_the_firewall()) == ["instance 'fw' carries 4 units, but its CPU has 3"]
+
+
+def test_two_stages_on_one_instance_are_not_apart():
+    faults = check_plan(twice_through_the_firewall(node={"units_per_cpu": 4}, request={"apart": [["firewall"]]}))
+    assert faults == ["request 'web': ['firewall'] must be apart, but 2 stages are on 'a'"]
+
+
+@pytest.mark.parametrize("rule", [{"together": [["firewall"]]}, {"apart": [["ids"]]}])
+def test_a_pair_rule_ignores_the_types_outside_its_group(rule):
+    assert check_plan(twice_through_the_firewall(node={"units_per_cpu": 4}, request=rule)) == []
+
+
+def test_rounding_error_does_not_break_a_delay_limit():
+    assert 0.14 + 1 > 1.14
+    assert check_plan(plan(link={"delay_ms": 0.14}, request={"max_delay_ms": 1.14})) == []

@@ -57,3 +57,9 @@ def test_it_agrees_with_trying_every_route(values, stops, limit):
         assert cost_if_allowed(found) == min(costs)
     else:
         assert found is None
+
+
+def test_each_segment_takes_its_own_size_of_a_link():
+    line = Network((Node("a"), Node("b")), (Link(("a", "b"), capacity=4),))
+    assert route_through(line, "abab", sizes=[3, 4, 1]) == (("a", "b"), ("b", "a"), ("a", "b"))
+    assert route_through(line, "abab", sizes=[3, 4, 2]) is None

@@ -3,8 +3,12 @@ from dataclasses import replace
 
 import pytest
 
-from placement import Infeasible, InputError, scenario_from_dict, solve
-from placement.solving.replanning import difference
+from placement import Infeasible, InputError, check_plan, scenario_from_dict, solve
+from placement.model.scenario import Vnf
+from placement.solvers.assembly import assemble
+from placement.solvers.interface import Route, Solution
+from placement.solving.replanning import difference, keep_what_fits
+from tests.placement.handmade import network, request, scenario
 from topologies.sources.generate import paper_scenario
 
 RING = {
@@ -105,6 +109,49 @@ def test_a_failure_due_to_kept_requests_is_not_called_proven():
 
 
 def test_a_broken_previous_plan_is_refused():
-    scenario = scenario_from_dict(RING)
+    ring = scenario_from_dict(RING)
     with pytest.raises(InputError, match="previous plan is not valid"):
-        solve(scenario, previous=replace(solve(scenario, "paper"), chains=()))
+        solve(ring, previous=replace(solve(ring, "paper"), chains=()))
+
+
+LINE = network("abc")
+SPREAD = Route((("a", 0), ("b", 0)), (("a",), ("a", "b"), ("b", "c")))
+
+
+def kept(routes, before, after):
+    """The requests that stay when the scenario changes, given one route for each."""
+    old = assemble(before, "test", Solution({name: (route,) for name, route in routes.items()}))
+    assert check_plan(old) == []
+    return list(keep_what_fits(old, after).routes)
+
+
+@pytest.mark.parametrize(
+    ("changed", "stays"),
+    [
+        ({"together": (("f", "g"),)}, False),
+        ({"together": (("f",),)}, True),
+        ({"apart": (("f", "g"),)}, True),
+        ({"ingress": "b"}, False),
+        ({"max_delay_ms": 2.9}, False),
+        ({"max_delay_ms": 3}, True),
+    ],
+)
+def test_a_request_stays_only_if_its_old_route_obeys_its_new_keys(changed, stays):
+    web = request("web", "ac", "fg")
+    before, after = (scenario(LINE, each, f=Vnf(delay_ms=3)) for each in (web, replace(web, **changed)))
+    assert kept({"web": SPREAD}, before, after) == ["web"] * stays
+
+
+def test_a_node_that_lost_cpus_keeps_only_as_many_instances():
+    requests = [request(name, "a", name) for name in "fgh"]
+    routes = {name: Route((("a", number),), (("a",), ("a",))) for number, name in enumerate("fgh")}
+    smaller = network("abc", a={"cpus": 2})
+    assert kept(routes, scenario(LINE, *requests), scenario(smaller, *requests)) == ["f", "g"]
+
+
+@pytest.mark.parametrize(("capacity", "stays"), [(1, False), (2, True)])
+def test_a_route_that_crosses_a_link_twice_needs_its_capacity_twice(capacity, stays):
+    web = request("web", "ab", "fg")
+    routes = {"web": Route((("b", 0), ("a", 0)), (("a", "b"), ("b", "a"), ("a", "b")))}
+    limited = network("ab", {"ab": {"capacity": capacity}})
+    assert kept(routes, scenario(LINE, web), scenario(limited, web)) == ["web"] * stays
