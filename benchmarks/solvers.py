@@ -15,10 +15,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 from random import Random
 from statistics import mean
@@ -28,6 +26,7 @@ import networkx as nx
 
 from placement import Infeasible, solve
 from placement.formats import save_plan, scenario_from_dict
+from placement.model.load import Load
 from placement.solvers.search import warm_up
 from topologies.sources.generate import VNF_TYPES, paper_scenario
 
@@ -140,40 +139,40 @@ def full_links(seed: int) -> Data:
     """Each link has just the capacity that the paper's plan takes of it. So there is a plan."""
     data = paper(50, 65, seed)
     plan = solve(scenario_from_dict(data), "paper")
-    load: Counter[tuple[str, str]] = Counter()
-    for chain in plan.chains:
-        load.update(list(pairwise(chain.path)) * plan.scenario.request[chain.request].size)
+    load = Load.of(plan.scenario, plan.chains_of).links
     links = data["topology"]["links"]
     data["topology"]["links"] = [{"ends": [a, b], "capacity": max(1, load[a, b], load[b, a])} for a, b in links]
     return data
 
 
 @dataclass(frozen=True)
-class Kind:
+class ScenarioKind:
     make: Callable[[int], Data]
     count: int
     provable: bool = False
 
 
 KINDS = {
-    "small": Kind(lambda seed: paper(10, 5 + 5 * (seed % 5), seed), 30, provable=True),
-    "cheap": Kind(lambda seed: paper(10, 10, seed, (10, 40, 100)[seed % 3]), 18, provable=True),
-    "constrained": Kind(constrained, 30, provable=True),
-    "medium": Kind(lambda seed: paper(50, 65, seed), 10),
-    "medium-cheap": Kind(lambda seed: paper(50, 65, seed, (40, 100, 300)[seed % 3]), 6),
-    "wide": Kind(lambda seed: wide(seed, 500_000), 6),
-    "wide-cheap": Kind(lambda seed: wide(seed, 2500), 6),
-    "long-chains": Kind(long_chains, 6),
-    "unequal": Kind(lambda seed: unequal(50, 65, seed), 6),
-    "light": Kind(light, 4),
-    "geographic": Kind(geographic, 6),
-    "full-cpus": Kind(full_cpus, 6),
-    "full-links": Kind(full_links, 6),
-    "large": Kind(lambda seed: paper(200, 260, seed), 4),
-    "large-constrained": Kind(lambda seed: constrain(paper(200, 260, seed), Random(seed), [20, 40, 80], 0.2), 4),
-    "huge": Kind(lambda seed: paper(1000, 1300, seed), 2),
-    "vast": Kind(lambda seed: many_cpus(paper(1000, 13_000, 2 * seed), 80), 1),
-    "limits": Kind(lambda seed: many_cpus(paper(10_000, 100_000, 2 * seed), 80), 1),
+    "small": ScenarioKind(lambda seed: paper(10, 5 + 5 * (seed % 5), seed), 30, provable=True),
+    "cheap": ScenarioKind(lambda seed: paper(10, 10, seed, (10, 40, 100)[seed % 3]), 18, provable=True),
+    "constrained": ScenarioKind(constrained, 30, provable=True),
+    "medium": ScenarioKind(lambda seed: paper(50, 65, seed), 10),
+    "medium-cheap": ScenarioKind(lambda seed: paper(50, 65, seed, (40, 100, 300)[seed % 3]), 6),
+    "wide": ScenarioKind(lambda seed: wide(seed, 500_000), 6),
+    "wide-cheap": ScenarioKind(lambda seed: wide(seed, 2500), 6),
+    "long-chains": ScenarioKind(long_chains, 6),
+    "unequal": ScenarioKind(lambda seed: unequal(50, 65, seed), 6),
+    "light": ScenarioKind(light, 4),
+    "geographic": ScenarioKind(geographic, 6),
+    "full-cpus": ScenarioKind(full_cpus, 6),
+    "full-links": ScenarioKind(full_links, 6),
+    "large": ScenarioKind(lambda seed: paper(200, 260, seed), 4),
+    "large-constrained": ScenarioKind(
+        lambda seed: constrain(paper(200, 260, seed), Random(seed), [20, 40, 80], 0.2), 4
+    ),
+    "huge": ScenarioKind(lambda seed: paper(1000, 1300, seed), 2),
+    "vast": ScenarioKind(lambda seed: many_cpus(paper(1000, 13_000, 2 * seed), 80), 1),
+    "limits": ScenarioKind(lambda seed: many_cpus(paper(10_000, 100_000, 2 * seed), 80), 1),
 }
 
 

@@ -9,7 +9,7 @@ from threading import Event
 from typing import NamedTuple
 
 from placement.bench.design import Point, Trial
-from placement.bound import least_opening, lower_bound
+from placement.bound import least_opening, lower_bound, shortest_costs
 from placement.bound.walks import Walks
 from placement.check import check_plan
 from placement.formats import scenario_from_dict
@@ -61,8 +61,8 @@ def measure(trial: Trial, stop: Event) -> Result:
     """Time the solver alone: the bound and the check around it take longer than the paper's whole heuristic."""
     nodes, requests, pop_type, opening_cost = trial.point
     scenario = scenario_from_dict(paper_scenario(nodes, requests, pop_type, trial.seed, opening_cost))
-    walks = Walks.by_cost(scenario.network)
-    shortest = float(walks.shortest(scenario.requests) @ [request.size for request in scenario.requests])
+    walks = Walks.by_cost(scenario)
+    shortest = float(shortest_costs(scenario, walks).sum())
     least = least_opening(scenario, walks), shortest
     solve = load_solver(trial.solver)
     options = Options(trial.seed, trial.time_limit, lower_bound(scenario), interrupted=stop)

@@ -1,8 +1,9 @@
 """A cost that no plan can beat.
 
 In each connected component, the stages need some number of CPUs (`packing`), the PoPs that offer them have an opening
-cost (`siting`), and every request takes at least its shortest walk past a host (`walks`). Where requests times hosts
-are few, the last two are bounded jointly, which also counts the detours to a small set of PoPs.
+cost (`facility_location`), and every request takes at least its shortest walk past a host (`walks`). In a small
+scenario the last two are bounded jointly, which also counts the detours to a small set of PoPs. The sum is rounded up
+to a cost that a plan can have (`rounding`).
 """
 
 import math
@@ -12,33 +13,46 @@ from fractions import Fraction
 
 import numpy as np
 
-from placement.bound.grid import cost_step
+from placement.bound.facility_location import best_subset, cheapest_cover, priced_visits
 from placement.bound.packing import needs
-from placement.bound.siting import best_subset, cheapest_cover, priced_visits
-from placement.bound.walks import Floats, Walks, can_host, delay_allowance
+from placement.bound.rounding import cost_step
+from placement.bound.walks import Walks, least_size
+from placement.model.costs import opening_cost
+from placement.model.delays import generous_delay_budget, has_delay_limit
+from placement.model.limits import is_host
 from placement.model.scenario import Request, Scenario
+from placement.paths.shortest import Floats
 from topologies.network import Node
 
 _MOST_SUBSET_CELLS = 500_000
+"""The most requests times sets of hosts for which every set is tried."""
 _MOST_VISITS = 60_000
+"""The most requests times nodes of a component for the joint bound."""
+_MOST_JOINT_REQUESTS = 1_200
+"""The most requests in all for it, since a scenario may have many small components."""
 _ROUNDING_ERROR = 1e-11
+"""A share of the sum that is above its floating-point error. It is taken off before rounding up."""
 
 
 def lower_bound(scenario: Scenario) -> float:
     """A cost that no valid plan is below. It is finite even when there is no plan."""
-    walks = Walks.by_cost(scenario.network)
-    sizes = np.array([request.size for request in scenario.requests], float)
-    shortest = np.nan_to_num(walks.shortest(scenario.requests), posinf=0) * sizes
+    walks = Walks.by_cost(scenario)
+    shortest = shortest_costs(scenario, walks)
     total = float(shortest.sum())
     for members, hosts in by_component(scenario, walks):
         if hosts:
             requests = [scenario.requests[i] for i in members]
             total += _beyond_shortest(scenario, walks, requests, hosts, float(shortest[members].sum()))
-    step = cost_step(scenario.network)
+    step = cost_step(scenario)
     if step < total * _ROUNDING_ERROR:  # too fine to round to
         return total * (1 - _ROUNDING_ERROR / 100)
     rounded = math.ceil(Fraction(total * (1 - _ROUNDING_ERROR)) / step) * step
     return int(rounded) if rounded.denominator == 1 else float(rounded)
+
+
+def shortest_costs(scenario: Scenario, walks: Walks) -> Floats:
+    """A bound on each request's link cost; 0 for a request that has no walk."""
+    return np.nan_to_num(walks.shortest(scenario.requests), posinf=0) * _least_sizes(scenario, scenario.requests)
 
 
 def least_opening(scenario: Scenario, walks: Walks) -> float:
@@ -46,8 +60,11 @@ def least_opening(scenario: Scenario, walks: Walks) -> float:
     total = 0.0
     for members, hosts in by_component(scenario, walks):
         if hosts:
-            opening = np.array([host.opening_cost for host in hosts], float)
-            covers = (cheapest_cover(opening, need) for need in needs([scenario.requests[i] for i in members], hosts))
+            opening = _opening_costs(scenario, hosts)
+            covers = (
+                cheapest_cover(opening, need)
+                for need in needs(scenario, [scenario.requests[i] for i in members], hosts)
+            )
             total += max(filter(math.isfinite, covers), default=0)
     return total
 
@@ -60,7 +77,7 @@ def by_component(scenario: Scenario, walks: Walks) -> list[tuple[list[int], list
         if request.chain:
             members[component[request.ingress]].append(i)
     for node in scenario.network.nodes:
-        if can_host(node):
+        if is_host(node):
             hosts[component[node.name]].append(node)
     return [(members[label], hosts[label]) for label in members]
 
@@ -69,10 +86,10 @@ def _beyond_shortest(
     scenario: Scenario, walks: Walks, requests: Sequence[Request], hosts: Sequence[Node], shortest: float
 ) -> float:
     """What one component's PoPs and detours cost at least."""
-    opening = np.array([host.opening_cost for host in hosts], float)
-    needed = needs(requests, hosts)
+    opening = _opening_costs(scenario, hosts)
+    needed = needs(scenario, requests, hosts)
     bounds = [cheapest_cover(opening, need) for need in needed]
-    if len(requests) * len(scenario.network.nodes) <= _MOST_VISITS and len(scenario.requests) <= _MOST_VISITS // 50:
+    if len(requests) * len(scenario.network.nodes) <= _MOST_VISITS and len(scenario.requests) <= _MOST_JOINT_REQUESTS:
         visits = _visit_costs(scenario, walks, requests, hosts)
         if len(requests) << len(hosts) <= _MOST_SUBSET_CELLS:
             bounds.append(best_subset(opening, visits, needed) - shortest)
@@ -82,8 +99,17 @@ def _beyond_shortest(
 
 
 def _visit_costs(scenario: Scenario, walks: Walks, requests: Sequence[Request], hosts: Sequence[Node]) -> Floats:
-    visits: Floats = walks.through(requests, hosts) * np.array([[request.size] for request in requests], float)
-    if any(request.max_delay_ms is not None for request in requests):
-        allowed = np.array([[delay_allowance(scenario, request)] for request in requests])
-        visits[Walks.by_delay(scenario.network).through(requests, hosts) > allowed] = np.inf
+    """The least link cost of each request (rows) by way of each host (columns); infinite where that is too slow."""
+    visits: Floats = walks.through(requests, hosts) * _least_sizes(scenario, requests)[:, None]
+    if any(map(has_delay_limit, requests)):
+        allowed = np.array([[generous_delay_budget(scenario, request)] for request in requests])
+        visits[Walks.by_delay(scenario).through(requests, hosts) > allowed] = np.inf
     return visits
+
+
+def _opening_costs(scenario: Scenario, hosts: Sequence[Node]) -> Floats:
+    return np.array([opening_cost(scenario, host) for host in hosts], float)
+
+
+def _least_sizes(scenario: Scenario, requests: Sequence[Request]) -> Floats:
+    return np.array([least_size(scenario, request) for request in requests], float)

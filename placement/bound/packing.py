@@ -1,4 +1,4 @@
-"""What the stages need of the PoPs, however they are packed."""
+"""What the stages need of the PoPs, however they are packed. It takes every instance to be one CPU."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,12 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from placement.model.scenario import Request
+from placement.model.limits import apart_stages, available_cpus, most_units
+from placement.model.scenario import Request, Scenario
+from placement.model.sizes import stage_sizes
 from topologies.network import Node
 
 _MOST_THRESHOLDS = 128
 _MOST_SIZE_CLASSES = 8
 _ROUNDINGS = range(1, 9)
+"""How many of each kind of bound are tried. Every one is valid alone, so fewer can only make the result weaker."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,12 +31,12 @@ class Need:
         return min(len(self.offers), int(np.searchsorted(reached, self.amount)) + 1)
 
 
-def stage_sizes(requests: Iterable[Request]) -> dict[str, Counter[int]]:
+def size_counts(scenario: Scenario, requests: Iterable[Request]) -> dict[str, Counter[int]]:
     """For each VNF type, the number of stages of each size."""
     sizes: dict[str, Counter[int]] = defaultdict(Counter)
     for request in requests:
-        for vnf in request.chain:
-            sizes[vnf][request.size] += 1
+        for vnf, size in zip(request.chain, stage_sizes(scenario, request), strict=True):
+            sizes[vnf][size] += 1
     return dict(sizes)
 
 
@@ -52,9 +55,12 @@ def fewest_cpus(sizes: Mapping[int, int], units: int) -> int:
         *(s for s in sizes if 2 * s <= units),
         *(units - s + 1 for s in sizes if units + 2 <= 2 * s <= 2 * units),
     }
+    # For a threshold t, a size below t counts as 0, and one that leaves less than t free counts as a whole CPU.
     threshold = np.array(_spread(sorted(steps), _MOST_THRESHOLDS))[:, None]
     rounded = np.where(size > units - threshold, units, np.where(size < threshold, 0, size))
     best = -(-int((rounded @ count).max()) // units)
+    # Staircase k rounds a size down to (k + 1)ths of a CPU and counts each as a kth; exact multiples keep their size.
+    # Weights are scaled by k * units to stay whole. `-(-a // b)` divides and rounds up.
     for k in _ROUNDINGS:
         whole, rest = np.divmod((k + 1) * rounded, units)
         weight = np.where(rest == 0, k * rounded, whole * units)
@@ -62,45 +68,31 @@ def fewest_cpus(sizes: Mapping[int, int], units: int) -> int:
     return best
 
 
-def needs(requests: Sequence[Request], hosts: Sequence[Node]) -> list[Need]:
+def needs(scenario: Scenario, requests: Sequence[Request], hosts: Sequence[Node]) -> list[Need]:
     """What `requests`, of which at least one has a stage, need of `hosts`, of which there is at least one."""
-    by_type = stage_sizes(requests).values()
-    largest = max(host.units_per_cpu for host in hosts)
+    by_type = size_counts(scenario, requests).values()
+    offered = [(available_cpus(scenario, host), most_units(scenario, host)) for host in hosts]
+    largest = max(each for _, each in offered)
     all_sizes: Counter[int] = Counter()
     for sizes in by_type:
         all_sizes.update(sizes)
-    alike = all(host.units_per_cpu == largest for host in hosts)
+    alike = all(each == largest for _, each in offered)
     found = []
     for least in _spread(sorted(all_sizes), 1 if alike else _MOST_SIZE_CLASSES):
         which = "" if least == min(all_sizes) else f" for stages of size {least} or more"
-        cpus = [host.cpus if host.units_per_cpu >= least else 0 for host in hosts]
+        cpus = [count if each >= least else 0 for count, each in offered]
         amount = sum(fewest_cpus(_at_least(sizes, least), largest) for sizes in by_type)
         found.append(Need(f"CPUs{which}", amount, tuple(cpus)))
         if not alike:
             big = _at_least(all_sizes, least)
-            units = tuple(n * host.units_per_cpu for n, host in zip(cpus, hosts, strict=True))
+            units = tuple(count * each if each >= least else 0 for count, each in offered)
             found.append(Need(f"units{which}", sum(size * count for size, count in big.items()), units))
-            slots = tuple(host.cpus * (host.units_per_cpu // least) for host in hosts)
+            slots = tuple(count * (each // least) for count, each in offered)
             found.append(Need(f"places for stages of size {least} or more", sum(big.values()), slots))
     apart = max((len(group) for request in requests for group in apart_stages(request)), default=0)
     if apart > 1:
         found.append(Need("nodes with CPUs to keep stages apart", apart, (1,) * len(hosts)))
     return found
-
-
-def apart_stages(request: Request) -> list[list[int]]:
-    """The positions in the chain of each group of stages that must all be on different nodes."""
-    return [[i for i, vnf in enumerate(request.chain) if vnf in group] for group in request.apart]
-
-
-def together_stages(request: Request) -> list[list[int]]:
-    """The positions of each group of stages that must share a node, with groups that overlap merged."""
-    merged: list[set[int]] = []
-    for group in request.together:
-        stages = {i for i, vnf in enumerate(request.chain) if vnf in group}
-        joined = stages.union(*(other for other in merged if other & stages))
-        merged = [other for other in merged if not other & stages] + [joined]
-    return [sorted(stages) for stages in merged if len(stages) > 1]
 
 
 def _at_least(sizes: Mapping[int, int], least: int) -> dict[int, int]:

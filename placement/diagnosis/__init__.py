@@ -1,6 +1,6 @@
 """Quick proofs that a scenario has no plan, each naming what is at fault and what would fix it.
 
-Passing them proves nothing: `placement.solvers.cpsat.settle` decides the cases that need a search.
+Passing them proves nothing: `placement.solvers.cpsat.find_any_plan` decides the cases that need a search.
 """
 
 from itertools import chain, islice
@@ -28,11 +28,11 @@ def rule_out(scenario: Scenario) -> None:
 
 def _too_few_cpus(scenario: Scenario) -> list[str]:
     reasons = []
-    walks = Walks.by_cost(scenario.network)
+    walks = Walks.by_cost(scenario)
     whole = len(set(walks.components().values())) == 1
     for members, hosts in by_component(scenario, walks):
         requests = [scenario.requests[i] for i in members]
-        if short := next((need for need in needs(requests, hosts) if sum(need.offers) < need.amount), None):
+        if short := next((need for need in needs(scenario, requests, hosts) if sum(need.offers) < need.amount), None):
             who = "the requests" if whole else f"the requests in one component ({listed(r.name for r in requests)})"
             reasons.append(
                 f"{who} need at least {short.amount} {short.what}, and the nodes with CPUs "

@@ -32,7 +32,7 @@ def full_cuts(scenario: Scenario) -> Iterator[str]:
         return
     # A cut through a link without a limit is never full, so the nodes that such links join count as one group.
     unlimited = Network(network.nodes, tuple(link for link in network.links if link_capacity(link) == math.inf))
-    group = Walks.by_cost(unlimited).components()
+    group = Walks.by_cost(Scenario(unlimited, ())).components()
     count = max(group.values()) + 1
     ends = np.array([[group[end] for end in link.ends] for link in limited])
     capacity = np.array([link_capacity(link) for link in limited], float)

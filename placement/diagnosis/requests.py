@@ -94,7 +94,7 @@ def slow_requests(scenario: Scenario) -> Iterator[str]:
     limited = [request for request in scenario.requests if has_delay_limit(request)]
     if not limited:
         return
-    fastest = Walks.by_delay(scenario.network).shortest(limited).tolist()
+    fastest = Walks.by_delay(scenario).shortest(limited).tolist()
     for request, on_links in zip(limited, fastest, strict=True):
         if on_links > generous_delay_budget(scenario, request):
             in_vnfs = vnf_delay(scenario, request)

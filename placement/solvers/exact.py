@@ -7,13 +7,15 @@ from typing import Any
 from placement.model.infeasible import Infeasible
 from placement.model.scenario import Scenario
 from placement.solvers import search
-from placement.solvers.cpsat.engine import Engine
 from placement.solvers.cpsat.proof import Proof
+from placement.solvers.cpsat.runner import CpSatRunner
 from placement.solvers.interface import Options, Solution
 
 _BRIEF_SEARCH = 0.1
+"""The share of its default work that the first search gets."""
 _BRIEF_WORK = 1
 _DEFAULT_WORK = 30
+"""CP-SAT's deterministic seconds before the full search, and after it."""
 
 
 def solve(scenario: Scenario, options: Options) -> Solution:
@@ -28,18 +30,18 @@ def solve(scenario: Scenario, options: Options) -> Solution:
 
 
 def improve(scenario: Scenario, options: Options, start: Solution) -> Solution:
-    """`solve`, from a valid solution, which is returned unless a cheaper one is found."""
+    """Like `solve`, but start from a valid solution, which is returned unless a cheaper one is found."""
     proof = Proof(scenario, options, start)
 
     def still_open() -> bool:
         return not proof.complete() and not options.must_stop()
 
-    # Most small scenarios are settled in less time than a whole search would take.
-    proof.advance(Engine(options, _BRIEF_WORK))
+    # Most small scenarios are proven in less time than a whole search would take.
+    proof.advance(CpSatRunner(options, _BRIEF_WORK))
     if still_open():
         with suppress(Infeasible):
             proof.offer(_search(scenario, options, 1))
-    proof.advance(Engine.by_default(options, _DEFAULT_WORK))
+    proof.advance(CpSatRunner.by_default(options, _DEFAULT_WORK))
     if still_open() and options.time_limit is not None:  # the model is too large, so the search gets the time
         with suppress(Infeasible):
             proof.offer(search.solve(scenario, options))
@@ -47,7 +49,7 @@ def improve(scenario: Scenario, options: Options, start: Solution) -> Solution:
 
 
 @dataclass(frozen=True)
-class _Untimed(Options):
+class _UntimedOptions(Options):
     """Options under which a solver counts work instead of filling the time, yet stops when `outer` says so."""
 
     outer: Options = field(default_factory=Options)
@@ -58,4 +60,4 @@ class _Untimed(Options):
 
 def _search(scenario: Scenario, options: Options, effort: float) -> Solution:
     settings: dict[str, Any] = {setting.name: getattr(options, setting.name) for setting in fields(Options)}
-    return search.solve(scenario, replace(_Untimed(**settings, outer=options), time_limit=None), effort)
+    return search.solve(scenario, replace(_UntimedOptions(**settings, outer=options), time_limit=None), effort)

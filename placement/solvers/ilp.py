@@ -10,40 +10,51 @@ from collections import defaultdict
 from ortools.sat.python.cp_model import IntVar
 
 from placement.model.infeasible import Infeasible
+from placement.model.limits import most_units
 from placement.model.scenario import Scenario
 from placement.solvers.cpsat.conflict import no_plan
-from placement.solvers.cpsat.engine import SYMMETRY, Engine
-from placement.solvers.cpsat.model import MOST_VARIABLES, Abandoned, CpuReader, Model, Stage, Terms, Value, total
-from placement.solvers.cpsat.reach import everywhere
+from placement.solvers.cpsat.domains import full_domains
+from placement.solvers.cpsat.model import (
+    MOST_VARIABLES,
+    InstanceReader,
+    ModelAbandoned,
+    PlacementModel,
+    StageKey,
+    Terms,
+    ValueOf,
+    total,
+)
+from placement.solvers.cpsat.runner import SYMMETRY, CpSatRunner
 from placement.solvers.interface import InstanceKey, Options, Solution
 
-_DEFAULT_WORK = 60
+_DEFAULT_WORK = 60  # in CP-SAT's deterministic seconds
 
 
 def solve(scenario: Scenario, options: Options) -> Solution:
     """Solve the ILP, or return its best solution and its own bound when the work or the time runs out."""
     try:
-        model = Model(scenario, options, everywhere(scenario, options.pinned), _pack_by_cpu)
-    except Abandoned:
+        model = PlacementModel(scenario, options, full_domains(scenario, options.pinned), _pack_by_cpu)
+    except ModelAbandoned:
         if options.must_stop():
             raise Infeasible("the ILP was stopped while it was built. Allow it more time") from None
         raise Infeasible(f"the ILP would have over {MOST_VARIABLES:,} variables. Use the `search` solver") from None
     model.minimise()
-    outcome = Engine.by_default(options, _DEFAULT_WORK).solve(model, SYMMETRY)
-    if outcome.solution is not None:
-        return Solution(outcome.solution.routes, 0 if options.pinned else model.costs.amount(int(outcome.floor)))
-    if outcome.finished:
+    result = CpSatRunner.by_default(options, _DEFAULT_WORK).solve(model, SYMMETRY)
+    if result.solution is not None:
+        return Solution(result.solution.routes, 0 if options.pinned else model.costs.amount(int(result.floor)))
+    if result.finished:
         raise no_plan(scenario, options)
     raise Infeasible("the ILP stopped before its first plan. Allow it more time, or use the `search` solver")
 
 
-def _pack_by_cpu(model: Model) -> CpuReader:
+def _pack_by_cpu(model: PlacementModel) -> InstanceReader:
+    """Add the paper's variables: z says that a CPU runs a VNF type, and x that a stage is on a CPU."""
     program = model.program
-    on_cpu: dict[Stage, dict[InstanceKey, IntVar]] = defaultdict(dict)
-    stages = [((r.name, i), vnf, r.size) for r in model.requests for i, vnf in enumerate(r.chain)]
+    on_cpu: dict[StageKey, dict[InstanceKey, IntVar]] = defaultdict(dict)
+    stages = model.stages
     types = dict.fromkeys(vnf for _, vnf, _ in stages)
     for node, opened in model.opened.items():
-        units = model.scenario.network.node[node].units_per_cpu
+        units = most_units(model.scenario, model.scenario.network.node[node])
         cpus: dict[int, tuple[str | None, int]] = dict(model.running.get(node, {}))
         cpus |= {number: (None, units) for number, _ in zip(model.spare_cpus(node), stages, strict=False)}
         for number, (pinned_type, room) in cpus.items():
@@ -61,7 +72,7 @@ def _pack_by_cpu(model: Model) -> CpuReader:
             here = ((on_cpu[stage][node, number], 1) for number in cpus if (node, number) in on_cpu[stage])
             program.add(total(here) == model.placed[stage][node])  # (1), (7)
 
-    def read(value: Value) -> dict[Stage, InstanceKey]:
+    def read(value: ValueOf) -> dict[StageKey, InstanceKey]:
         return {stage: next(cpu for cpu, x in choices.items() if value(x)) for stage, choices in on_cpu.items()}
 
     return read

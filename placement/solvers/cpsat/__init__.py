@@ -1,10 +1,12 @@
 """Placement as an integer program for OR-Tools' CP-SAT.
 
-`model` states everything but the sharing of CPUs, over the nodes and links that `reach` leaves each request. `packing`
-adds the CPUs compactly (the `ilp` solver adds them as the paper does). `engine` solves within a budget of work, and
-`conflict` explains a scenario that has no plan. Importing this package loads OR-Tools, which takes most of a second.
+`model` translates a scenario into constraints, over the nodes and links that `domains` leaves each request, and with
+the whole-number `costs`. `packing` adds the sharing of CPUs compactly (the `ilp` solver adds it as the paper does).
+`runner` solves a model within a budget of work. `proof` uses these to prove an optimum, and `conflict` to explain a
+scenario that has no plan, by changing its `limits`. Importing this package loads OR-Tools, which takes most of a
+second.
 """
 
-from placement.solvers.cpsat.conflict import settle
+from placement.solvers.cpsat.conflict import find_any_plan
 
-__all__ = ["settle"]
+__all__ = ["find_any_plan"]

@@ -7,41 +7,43 @@ from typing import TypeVar
 
 from chainsteer.wording import joined, listed
 from placement.diagnosis import rule_out
+from placement.model.delays import has_delay_limit
 from placement.model.infeasible import Infeasible
 from placement.model.scenario import Request, Scenario
-from placement.solvers.cpsat.engine import CLAUSES, RELAXATION, Engine, Outcome
-from placement.solvers.cpsat.limits import Limit, limits_of, loosened
-from placement.solvers.cpsat.model import MOST_VARIABLES, Abandoned, Model
+from placement.solvers.cpsat.domains import pruned_domains
+from placement.solvers.cpsat.limits import AdjustableLimit, limits_of, loosened
+from placement.solvers.cpsat.model import MOST_VARIABLES, ModelAbandoned, PlacementModel
 from placement.solvers.cpsat.packing import pack_compactly
-from placement.solvers.cpsat.reach import within
+from placement.solvers.cpsat.runner import CLAUSES, RELAXATION, CpSatRunner, SolveResult
 from placement.solvers.interface import Options, Solution
 
 _DECIDING_WORK = 10
 _EXPLAINING_WORK = 2
 _TRIAL_WORK = 0.3
+"""In CP-SAT's deterministic seconds: to decide on a plan, for each step of an explanation, and for one model in it."""
 
 Item = TypeVar("Item")
 
 
-def settle(scenario: Scenario, options: Options) -> Solution:
+def find_any_plan(scenario: Scenario, options: Options) -> Solution:
     """Return a valid solution of any cost, or raise `Infeasible`: proven and explained, unless the work ran out."""
-    engine = Engine.by_default(options, _DECIDING_WORK)
+    runner = CpSatRunner.by_default(options, _DECIDING_WORK)
     # A delay limit confines a request, so these make a small model even where the whole would be too large.
-    confined = [r for r in _free(scenario, options) if r.max_delay_ms is not None]
-    if confined and _conflict(scenario, confined, engine):
+    confined = [r for r in _free(scenario, options) if has_delay_limit(r)]
+    if confined and _conflict(scenario, confined, runner):
         raise no_plan(scenario, options, confined)
     try:
-        outcome = _decide(scenario, engine, _DECIDING_WORK / 2, math.inf)
-    except Abandoned:
+        result = _decide(scenario, runner, _DECIDING_WORK / 2, math.inf)
+    except ModelAbandoned:
         if not options.must_stop():
             raise Infeasible(
                 f"deciding whether one exists would take over {MOST_VARIABLES:,} variables. "
                 "Allow more time, or loosen the tightest of `cpus`, `capacity` and `max_delay_ms`"
             ) from None
     else:
-        if outcome.solution is not None:
-            return outcome.solution
-        if outcome.finished:
+        if result.solution is not None:
+            return result.solution
+        if result.finished:
             raise no_plan(scenario, options)
     raise Infeasible(
         "the search ended with neither a plan nor a proof. "
@@ -55,16 +57,16 @@ def no_plan(scenario: Scenario, options: Options, suspects: Sequence[Request] = 
         rule_out(scenario)
     except Infeasible as simple:
         return simple
-    engine = Engine(options, _EXPLAINING_WORK)
+    runner = CpSatRunner(options, _EXPLAINING_WORK)
     free = _free(scenario, options)
-    culprits = _fewest(suspects or free, lambda some: _conflict(scenario, some, engine))
-    names = listed(request.name for request in culprits)
-    if len(culprits) == 1:
-        fault = f"request {names} cannot be served" + ("" if options.pinned else " even on its own")
+    conflicting = _minimal_subset(suspects or free, lambda some: _conflict(scenario, some, runner))
+    names = listed(request.name for request in conflicting)
+    if len(conflicting) == 1:
+        cause = f"request {names} cannot be served" + ("" if options.pinned else " even on its own")
     else:
-        fault = f"requests {names} cannot {'both' if len(culprits) == 2 else 'all'} be served"
-    circles = dict.fromkeys(map(tuple, filter(None, (culprits, suspects, free))))
-    return Infeasible(f"{fault}. {_advice(scenario, circles, options)}", proven=not options.pinned)
+        cause = f"requests {names} cannot {'both' if len(conflicting) == 2 else 'all'} be served"
+    groups = dict.fromkeys(map(tuple, filter(None, (conflicting, suspects, free))))
+    return Infeasible(f"{cause}. {_advice(scenario, groups, options)}", proven=not options.pinned)
 
 
 def _free(scenario: Scenario, options: Options) -> list[Request]:
@@ -77,60 +79,67 @@ def _only(scenario: Scenario, requests: Sequence[Request], options: Options) -> 
     return replace(scenario, requests=tuple(r for r in scenario.requests if r.name in names))
 
 
-def _conflict(scenario: Scenario, requests: Sequence[Request], engine: Engine) -> bool:
-    return _try(_only(scenario, requests, engine.options), engine).floor == math.inf
+def _conflict(scenario: Scenario, requests: Sequence[Request], runner: CpSatRunner) -> bool:
+    """Whether it is proven that these requests and the pinned ones cannot all be served."""
+    return _try(_only(scenario, requests, runner.options), runner).floor == math.inf
 
 
-def _advice(scenario: Scenario, circles: Iterable[Sequence[Request]], options: Options) -> str:
-    """What serves the first circle of requests, or the next where that is shown to be too little for the scenario."""
+def _advice(scenario: Scenario, groups: Iterable[Sequence[Request]], options: Options) -> str:
+    """Say which changes serve the first group of requests.
+
+    If the whole scenario is proven to have no plan even with those changes, go on to the next, larger group.
+    """
     advice = "Raise `cpus`, `capacity` or `max_delay_ms`, or drop requests"
-    for requests in circles:
-        if not (changes := _fix(_only(scenario, requests, options), Engine(options, _EXPLAINING_WORK))):
+    for requests in groups:
+        if not (changes := _loosening(_only(scenario, requests, options), CpSatRunner(options, _EXPLAINING_WORK))):
             break
         steps = joined(limit.advice(value) for limit, value in changes.items())
-        whole = _try(loosened(scenario, changes), Engine(options, _EXPLAINING_WORK))
+        whole = _try(loosened(scenario, changes), CpSatRunner(options, _EXPLAINING_WORK))
         if whole.solution is not None:
             return f"There is a plan if you {steps}"
-        advice = f"That much is mended if you {steps}"
+        advice = f"This conflict is resolved, though others may remain, if you {steps}"
         if not whole.finished:
             break
     return advice
 
 
-def _fix(scenario: Scenario, engine: Engine) -> dict[Limit, float]:
-    """A few changes, each as small as the work allows, under which a plan was found; none if none was."""
-    limits = limits_of(scenario, engine.options.pinned)
-    witness: Solution | None = None
+def _loosening(scenario: Scenario, runner: CpSatRunner) -> dict[AdjustableLimit, float]:
+    """A few new values of limits under which a plan was found, or none.
 
-    def works(changes: dict[Limit, float]) -> bool:
-        nonlocal witness
-        solution = _try(loosened(scenario, changes), engine).solution
-        witness = solution or witness
+    It picks a minimal set of limits, of one key if possible, and then bisects each value while the work lasts.
+    """
+    limits = limits_of(scenario, runner.options.pinned)
+    found: Solution | None = None
+
+    def works(changes: dict[AdjustableLimit, float]) -> bool:
+        nonlocal found
+        solution = _try(loosened(scenario, changes), runner).solution
+        found = solution or found
         return solution is not None
 
-    def enough(some: Iterable[Limit]) -> bool:
+    def enough(some: Iterable[AdjustableLimit]) -> bool:
         return works({limit: limit.loosest for limit in some})
 
     of_one_key = ([limit for limit in limits if limit.key == key] for key in dict.fromkeys(k.key for k in limits))
     helpful = next(filter(enough, (*of_one_key, limits)), None)
     if helpful is None:
         return {}
-    needed = _fewest(helpful, enough)
-    assert witness is not None
-    changes = {limit: limit.taken(scenario, witness) for limit in needed}
+    needed = _minimal_subset(helpful, enough)
+    assert found is not None
+    changes = {limit: limit.needed_by(scenario, found) for limit in needed}
     for limit in needed:
         too_tight = limit.now
-        while changes[limit] - too_tight > 1 and not engine.spent():
+        while changes[limit] - too_tight > 1 and not runner.spent():
             middle = (too_tight + changes[limit] + 1) // 2
             if works(changes | {limit: middle}):
-                changes[limit] = min(middle, limit.taken(scenario, witness))
+                changes[limit] = min(middle, limit.needed_by(scenario, found))
             else:
                 too_tight = middle
     return {limit: value for limit, value in changes.items() if value > limit.now}
 
 
-def _fewest(items: Sequence[Item], enough: Callable[[Sequence[Item]], bool]) -> list[Item]:
-    """Drop ever smaller runs of items, the last ones first, while the rest is still `enough`."""
+def _minimal_subset(items: Sequence[Item], enough: Callable[[Sequence[Item]], bool]) -> list[Item]:
+    """Drop runs of items, halving their length each time, while the rest is still `enough`. The last items go first."""
     kept = list(items)
     run = len(kept)
     while run > 1:
@@ -142,14 +151,15 @@ def _fewest(items: Sequence[Item], enough: Callable[[Sequence[Item]], bool]) -> 
     return kept
 
 
-def _try(scenario: Scenario, engine: Engine) -> Outcome:
+def _try(scenario: Scenario, runner: CpSatRunner) -> SolveResult:
+    """Look briefly for any plan. Without an answer, the result has no solution and a floor of 0."""
     try:
-        return Outcome(None, 0) if engine.spent() else _decide(scenario, engine, _TRIAL_WORK, _TRIAL_WORK)
-    except Abandoned:
-        return Outcome(None, 0)
+        return SolveResult(None, 0) if runner.spent() else _decide(scenario, runner, _TRIAL_WORK, _TRIAL_WORK)
+    except ModelAbandoned:
+        return SolveResult(None, 0)
 
 
-def _decide(scenario: Scenario, engine: Engine, clause_work: float, relaxation_work: float) -> Outcome:
-    model = Model(scenario, engine.options, within(scenario, engine.options.pinned), pack_compactly)
-    outcome = engine.solve(model, CLAUSES, clause_work)
-    return outcome if outcome.finished else engine.solve(model, RELAXATION, relaxation_work)
+def _decide(scenario: Scenario, runner: CpSatRunner, clause_work: float, relaxation_work: float) -> SolveResult:
+    model = PlacementModel(scenario, runner.options, pruned_domains(scenario, runner.options.pinned), pack_compactly)
+    result = runner.solve(model, CLAUSES, clause_work)
+    return result if result.finished else runner.solve(model, RELAXATION, relaxation_work)

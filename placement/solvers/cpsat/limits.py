@@ -1,19 +1,20 @@
-"""The limits of a scenario that a user could loosen, as numbers that only ever help when they rise."""
+"""The limits of a scenario that a user could loosen. Each is a number, and raising it never rules out a plan."""
 
-from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Literal
 
-from placement.bound.walks import can_host
+from placement.model.delays import link_delay, vnf_delay
+from placement.model.limits import available_cpus, is_host
+from placement.model.load import Load
 from placement.model.scenario import Request, Scenario
+from placement.model.sizes import segment_sizes
 from placement.solvers.interface import Solution
-from topologies.network import Hop, Network
+from topologies.network import Network
 
 
 @dataclass(frozen=True, slots=True)
-class Limit:
+class AdjustableLimit:
     """One key of a node, a link or a request. `apart` and `together` are 0 while they apply, and 1 when dropped."""
 
     key: Literal["cpus", "capacity", "max_delay_ms", "apart", "together"]
@@ -22,19 +23,17 @@ class Limit:
     now: float
     loosest: float
 
-    def taken(self, scenario: Scenario, solution: Solution) -> float:
-        """The least value that lets a solution stand."""
-        routes = solution.routes
+    def needed_by(self, scenario: Scenario, solution: Solution) -> float:
+        """The least value under which a solution is valid."""
+        name = self.owner[0]
         if self.key == "cpus":
-            return len({cpu for (route,) in routes.values() for cpu in route.instances if cpu[0] == self.owner[0]})
+            node = scenario.network.node[name]
+            return Load.of(scenario, solution.routes).cpus[name] + node.cpus - available_cpus(scenario, node)
         if self.key == "capacity":
-            load: Counter[Hop] = Counter()
-            for name, (route,) in routes.items():
-                for hop in pairwise(route.path):
-                    load[hop] += scenario.request[name].size
-            return max(load[self.owner[0], self.owner[1]], load[self.owner[1], self.owner[0]])
+            units = Load.of(scenario, solution.routes).links
+            return max(units[name, self.owner[1]], units[self.owner[1], name])
         if self.key == "max_delay_ms":
-            return scenario.delay_ms(scenario.request[self.owner[0]], routes[self.owner[0]][0].path)
+            return max(scenario.delay_ms(scenario.request[name], route.path) for route in solution.routes[name])
         return 1
 
     def advice(self, value: float) -> str:
@@ -47,28 +46,32 @@ class Limit:
         )
 
 
-def limits_of(scenario: Scenario, pinned: Collection[str]) -> list[Limit]:
+def limits_of(scenario: Scenario, pinned: Collection[str]) -> list[AdjustableLimit]:
     """Every limit, with the resources before what the requests ask for. With all at their loosest, there is a plan."""
     requests, links = scenario.requests, scenario.network.links
-    crossings = sum(request.size * (len(request.chain) + 1) for request in requests)
+    crossings = sum(sum(segment_sizes(scenario, request)) for request in requests)
     stages = sum(len(request.chain) for request in requests)
-    slowest = sum(link.delay_ms or 0 for link in links)
-    limits = [Limit("capacity", link.ends, link.capacity, crossings) for link in links if link.capacity is not None]
-    limits += [Limit("cpus", (node.name,), node.cpus, stages) for node in scenario.network.nodes if can_host(node)]
+    slowest = sum(map(link_delay, links))
+    limits = [
+        AdjustableLimit("capacity", link.ends, link.capacity, crossings) for link in links if link.capacity is not None
+    ]
+    limits += [
+        AdjustableLimit("cpus", (node.name,), node.cpus, stages) for node in scenario.network.nodes if is_host(node)
+    ]
     for request in requests:
         if request.name in pinned:
             continue
         if request.max_delay_ms is not None:
-            loosest = scenario.delay_ms(request) + slowest * (len(request.chain) + 1) + 1
-            limits.append(Limit("max_delay_ms", (request.name,), request.max_delay_ms, loosest))
+            loosest = vnf_delay(scenario, request) + slowest * (len(request.chain) + 1) + 1
+            limits.append(AdjustableLimit("max_delay_ms", (request.name,), request.max_delay_ms, loosest))
         if request.apart:
-            limits.append(Limit("apart", (request.name,), 0, 1))
+            limits.append(AdjustableLimit("apart", (request.name,), 0, 1))
         if request.together:
-            limits.append(Limit("together", (request.name,), 0, 1))
+            limits.append(AdjustableLimit("together", (request.name,), 0, 1))
     return [limit for limit in limits if limit.now < limit.loosest]
 
 
-def loosened(scenario: Scenario, changes: Mapping[Limit, float]) -> Scenario:
+def loosened(scenario: Scenario, changes: Mapping[AdjustableLimit, float]) -> Scenario:
     """The scenario with some limits raised to new values."""
     new = {(limit.key, limit.owner): value for limit, value in changes.items() if value > limit.now}
 

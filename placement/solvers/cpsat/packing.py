@@ -11,51 +11,53 @@ from itertools import pairwise
 
 from ortools.sat.python.cp_model import IntVar
 
-from placement.bound.packing import fewest_cpus, needs, stage_sizes
-from placement.solvers.cpsat.model import CpuReader, Model, Stage, Terms, Value, total
+from placement.bound.packing import fewest_cpus, needs, size_counts
+from placement.model.limits import most_units
+from placement.solvers.cpsat.model import InstanceReader, PlacementModel, StageKey, Terms, ValueOf, total
 from placement.solvers.interface import InstanceKey
 
-Candidates = dict[int, list[tuple[Stage, IntVar]]]
+Candidates = dict[int, list[tuple[StageKey, IntVar]]]
 """By size, the stages that may go to one node's instances of one type, and whether each does."""
-Limit = tuple[dict[int, int], int]
+Inequality = tuple[dict[int, int], int]
 """A weight for some sizes, and the most weight that fits on one CPU."""
 
 
-def pack_compactly(model: Model) -> CpuReader:
+def pack_compactly(model: PlacementModel) -> InstanceReader:
     """Add the rules, and the lower bound's counts of CPUs and PoPs as cuts."""
     found: dict[str, dict[str, Candidates]] = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
-    for request in model.requests:
-        for i, vnf in enumerate(request.chain):
-            for node, placed in model.placed[request.name, i].items():
-                found[node][vnf][request.size].append(((request.name, i), placed))
-                model.program.add(placed <= model.opened[node])
-    pools = {node: [_Pool(model, node, *group) for group in by_type.items()] for node, by_type in found.items()}
+    for stage, vnf, size in model.stages:
+        for node, placed in model.placed[stage].items():
+            found[node][vnf][size].append((stage, placed))
+            model.program.add(placed <= model.opened[node])
+    groups = {
+        node: [_InstanceGroup(model, node, *group) for group in by_type.items()] for node, by_type in found.items()
+    }
     by_type: dict[str, Terms] = defaultdict(list)
-    for node, on_node in pools.items():
+    for node, on_node in groups.items():
         spare = min(model.spare(node), len(model.placed))
-        model.program.add(total((pool.cpus, 1) for pool in on_node) <= spare * model.opened[node])
-        for pool in on_node:
-            by_type[pool.vnf].append((pool.cpus, 1))
+        model.program.add(total((group.cpus, 1) for group in on_node) <= spare * model.opened[node])
+        for group in on_node:
+            by_type[group.vnf].append((group.cpus, 1))
     _add_cuts(model, by_type)
 
-    def read(value: Value) -> dict[Stage, InstanceKey]:
-        cpus: dict[Stage, InstanceKey] = {}
-        for node, on_node in pools.items():
+    def read(value: ValueOf) -> dict[StageKey, InstanceKey]:
+        cpus: dict[StageKey, InstanceKey] = {}
+        for node, on_node in groups.items():
             numbers = model.spare_cpus(node)
-            cpus |= {stage: (node, number) for pool in on_node for stage, number in pool.deal(numbers, value)}
+            cpus |= {stage: (node, number) for group in on_node for stage, number in group.assign(numbers, value)}
         return cpus
 
     return read
 
 
-class _Pool:
+class _InstanceGroup:
     """One node's instances of one type. `cpus` counts those that no pinned route uses."""
 
-    def __init__(self, model: Model, node: str, vnf: str, candidates: Candidates) -> None:
+    def __init__(self, model: PlacementModel, node: str, vnf: str, candidates: Candidates) -> None:
         self.vnf = vnf
         self._model = model
         self._candidates = candidates
-        self._units = units = model.scenario.network.node[node].units_per_cpu
+        self._units = units = model.units(node, vnf)
         self._large = sorted((size for size in candidates if size > 1), reverse=True)
         most = min(model.spare(node), sum(map(len, candidates.values())))
         self.cpus = model.variable(most)
@@ -68,35 +70,36 @@ class _Pool:
             if self._pinned:
                 model.program.add(total(new[size]) >= 0)
 
-        self._singles: list[dict[int, IntVar]] | None = None
-        self._limits: list[Limit] = [
+        self._each_cpu: list[dict[int, IntVar]] | None = None
+        # For each large size: a CPU holds only so many multiples of it. With one large size this is exact.
+        self._limits: list[Inequality] = [
             ({size: size // least for size in self._large if size >= least}, units // least) for least in self._large
         ]
         if len(self._large) == 2:
             self._limits = _polygon(self._large[0], self._large[1], len(candidates[self._large[0]]), units)
         elif len(self._large) > 2:
             used = [model.variable() for _ in range(most)]
-            self._singles = [self._contents(self._large, units, flag) for flag in used]
+            self._each_cpu = [self._contents(self._large, units, flag) for flag in used]
             model.program.add(total((flag, 1) for flag in used) == self.cpus)
             for flag, following in pairwise(used):
-                model.program.add(flag >= following)
+                model.program.add(flag >= following)  # CPUs are used in order, which removes some symmetry
             for size in self._large:
-                model.program.add(total(new[size]) == total((cpu[size], 1) for cpu in self._singles))
+                model.program.add(total(new[size]) == total((cpu[size], 1) for cpu in self._each_cpu))
         for weights, room in [({size: size for size in candidates}, units), *self._limits]:
             load = total((term, sign * weight) for size, weight in weights.items() for term, sign in new[size])
             model.program.add(load <= room * self.cpus)
 
-    def deal(self, numbers: Iterator[int], value: Value) -> Iterator[tuple[Stage, int]]:
+    def assign(self, numbers: Iterator[int], value: ValueOf) -> Iterator[tuple[StageKey, int]]:
         """Give a CPU number to each stage that the solution puts here."""
         waiting = {size: [stage for stage, put in stages if value(put)] for size, stages in self._candidates.items()}
         for number, cpu in self._pinned.items():
             yield from ((waiting[size].pop(), number) for size, taken in cpu.items() for _ in range(value(taken)))
         count = value(self.cpus)
         for i in range(count):
-            if self._singles is None:
+            if self._each_cpu is None:
                 held = self._next_cpu({size: len(waiting[size]) for size in self._large}, count - i - 1)
             else:
-                held = {size: value(taken) for size, taken in self._singles[i].items()}
+                held = {size: value(taken) for size, taken in self._each_cpu[i].items()}
             held[1] = min(len(waiting.get(1, ())), self._units - sum(size * n for size, n in held.items()))
             number = next(numbers)
             yield from ((waiting[size].pop(), number) for size, n in held.items() for _ in range(n))
@@ -123,8 +126,8 @@ class _Pool:
         )
 
 
-def _polygon(large: int, small: int, most_large: int, units: int) -> list[Limit]:
-    """The sides of the convex hull of what one CPU can hold of two sizes."""
+def _polygon(large: int, small: int, most_large: int, units: int) -> list[Inequality]:
+    """The sides of the convex hull of what one CPU can hold of two sizes, by Andrew's monotone chain."""
     hull: list[tuple[int, int]] = []
     for x in range(min(most_large, units // large) + 1):
         y = (units - x * large) // small
@@ -138,14 +141,15 @@ def _polygon(large: int, small: int, most_large: int, units: int) -> list[Limit]
     return [*sides, ({large: 1}, hull[-1][0])]
 
 
-def _add_cuts(model: Model, cpus: Mapping[str, Terms]) -> None:
+def _add_cuts(model: PlacementModel, cpus: Mapping[str, Terms]) -> None:
+    """Add what the lower bound knows: the PoPs must meet every need, and each type needs so many CPUs."""
     hosts = [model.scenario.network.node[name] for name in model.opened]
     if not hosts:
         return
-    for need in needs(model.scenario.requests, hosts):
+    for need in needs(model.scenario, model.scenario.requests, hosts):
         offers = (min(offer, need.amount) for offer in need.offers)
         model.program.add(total(zip(model.opened.values(), offers, strict=True)) >= need.amount)
-    largest = max(host.units_per_cpu for host in hosts)
+    largest = max(most_units(model.scenario, host) for host in hosts)
     running = Counter(vnf for on_node in model.running.values() for vnf, _ in on_node.values())
-    for vnf, sizes in stage_sizes(model.scenario.requests).items():
+    for vnf, sizes in size_counts(model.scenario, model.scenario.requests).items():
         model.program.add(total(cpus.get(vnf, [])) >= fewest_cpus(sizes, largest) - running[vnf])

@@ -11,24 +11,26 @@ from contextlib import suppress
 from placement.bound import least_opening
 from placement.bound.walks import Walks
 from placement.model.scenario import Scenario
-from placement.solvers.cpsat.costs import Costs
-from placement.solvers.cpsat.engine import CLAUSES, RELAXATION, Engine
-from placement.solvers.cpsat.model import Abandoned, Model
+from placement.solvers.cpsat.costs import CostTicks
+from placement.solvers.cpsat.domains import pruned_domains
+from placement.solvers.cpsat.model import ModelAbandoned, PlacementModel
 from placement.solvers.cpsat.packing import pack_compactly
-from placement.solvers.cpsat.reach import within
+from placement.solvers.cpsat.runner import CLAUSES, RELAXATION, CpSatRunner
 from placement.solvers.interface import Options, Solution
 
 _SHARES_OF_THE_GAP = (0, 1 / 64, 1 / 16, 1 / 4, 1)
+"""The ceilings, as shares of the way from the bound to just below the best solution."""
 _CLAUSE_WORK = 0.3
+"""The deterministic seconds for which clause learning is tried on each model, before the linear relaxation."""
 
 
 class Proof:
-    """The best solution so far, and the ticks that none with the same pinned routes is below."""
+    """The best solution so far, and the *floor*: the ticks that no solution with the same pinned routes is below."""
 
     def __init__(self, scenario: Scenario, options: Options, start: Solution) -> None:
         self._scenario = scenario
         self._options = options
-        self._costs = Costs(scenario)
+        self._costs = CostTicks(scenario)
         self._best = start
         self._floor = self._costs.at_least(options.lower_bound)
 
@@ -47,23 +49,26 @@ class Proof:
         proven = 0 if self._options.pinned else self._costs.amount(self._floor)
         return Solution(self._best.routes, max(proven, self._options.lower_bound))
 
-    def advance(self, engine: Engine) -> None:
-        """Work until the proof is complete, the engine is spent or the next model is too large."""
+    def advance(self, runner: CpSatRunner) -> None:
+        """Work until the proof is complete, the runner is spent or the next model is too large."""
         first, gap = self._floor, self._costs.of(self._best) - 1 - self._floor
-        with suppress(Abandoned):
+        with suppress(ModelAbandoned):
             for step, share in enumerate(_SHARES_OF_THE_GAP):
                 ceiling = first + (gap if share == 1 else math.floor(gap * share))
-                if self._floor <= ceiling and not self.complete() and not engine.spent():
+                if self._floor <= ceiling and not self.complete() and not runner.spent():
                     best, floor = (self._costs.amount(ticks) for ticks in (self._costs.of(self._best), self._floor))
                     self._options.progress(step / len(_SHARES_OF_THE_GAP), f"cost {best:.10g}, bound {floor:.10g}")
-                    self._decide(engine, ceiling)
+                    self._decide(runner, ceiling)
 
-    def _decide(self, engine: Engine, ceiling: int) -> None:
+    def _decide(self, runner: CpSatRunner, ceiling: int) -> None:
+        """Find the best solution of at most `ceiling` ticks, or raise the floor as far as the work allows."""
         scenario, options = self._scenario, self._options
-        model = Model(scenario, options, within(scenario, options.pinned, self._costs.amount(ceiling)), pack_compactly)
+        model = PlacementModel(
+            scenario, options, pruned_domains(scenario, options.pinned, self._costs.amount(ceiling)), pack_compactly
+        )
         model.minimise()
-        opening = self._costs.at_least(least_opening(scenario, Walks.by_cost(scenario.network)))
-        for tactic, work in ((CLAUSES, _CLAUSE_WORK), (RELAXATION, math.inf)):
+        opening = self._costs.at_least(least_opening(scenario, Walks.by_cost(scenario)))
+        for parameters, work in ((CLAUSES, _CLAUSE_WORK), (RELAXATION, math.inf)):
             ceiling = min(ceiling, self._costs.of(self._best) - 1)
             if ceiling < self._floor:
                 return
@@ -71,7 +76,7 @@ class Proof:
                 model.opening + model.detours, self._floor - model.fixed, ceiling - model.fixed
             )
             model.program.add(model.detours <= ceiling - model.fixed - opening)
-            outcome = engine.solve(model, tactic, work)
-            if outcome.solution is not None:
-                self.offer(outcome.solution)
-            self._floor = max(self._floor, int(min(outcome.floor, ceiling + 1)))
+            result = runner.solve(model, parameters, work)
+            if result.solution is not None:
+                self.offer(result.solution)
+            self._floor = max(self._floor, int(min(result.floor, ceiling + 1)))

@@ -5,79 +5,95 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from placement.solvers.search import tables
-from placement.solvers.search.effort import SLICE, Allowance
+from placement.solvers.search import arrays
+from placement.solvers.search.arrays import AnnealerState, Array, SearchGraph
+from placement.solvers.search.effort import SLICE, WorkBudget
+from placement.solvers.search.encoding import EncodedScenario
 from placement.solvers.search.kernels.annealing import anneal
-from placement.solvers.search.kernels.ejection import LONGEST_CHAIN
-from placement.solvers.search.problem import Problem
-from placement.solvers.search.tables import Annealing, Graph, Table
+from placement.solvers.search.kernels.ejection import MOST_EJECTION_MOVES
 
-# Temperatures and prices are in units of `Problem.hop_cost`.
+# Temperatures and prices are in units of `EncodedScenario.hop_cost`.
 _FIRST_TEMPERATURE = 0.5
 _LAST_TEMPERATURE = 0.1
 _FIRST_PRICE = 3
 _LAST_PRICE = 6
-_SITING = 0.15
+_POP_SHARE = 0.15
 """The share of the work that goes to opening, closing and moving PoPs."""
-_THRIFT = 5
-_PATIENCE = 0.6
-"""For this share of the work, no fault is worth a PoP that costs more than `_THRIFT`."""
-_MENDING_FROM = 0.85
-_MOST_MENDED = 8
+_EARLY_MAX_INCREASE = 5
+_DEFER_OPENING_UNTIL = 0.6
+"""For this share of the work, a change of PoPs may add at most `_EARLY_MAX_INCREASE` to the cost. So violations are
+first repaired by better packing, and only later by another PoP."""
+_FINAL_PHASE = 0.85
+_FINAL_PRICE_GROWTH = 600
+"""After `_FINAL_PHASE` of the work, prices grow quadratically to about 15 times, to remove the last violations."""
+_POPS_PER_REPAIR = 20
+_MOST_REPAIRS = 8
+"""Late in a run, one PoP in `_POPS_PER_REPAIR` is checked for overload after each request, up to this many."""
+_DETOUR_HOPS = 4
+"""The links that a stage is assumed to add when it must move to a new PoP."""
 _NEARBY = 12
+"""The most open PoPs that are listed for a request."""
 _STEPS = 40
+"""The least number of temperature steps in a run."""
 
 
 class Annealer:
-    """Anneals a placement, which may have faults."""
+    """Anneals a placement, which may have violations."""
 
-    def __init__(self, problem: Problem, graph: Graph, start: Table, needs: Table, target: float, seed: int) -> None:
-        self._problem = problem
+    def __init__(
+        self, encoded: EncodedScenario, graph: SearchGraph, start: Array, needs: Array, target: float, seed: int
+    ) -> None:
+        self._encoded = encoded
         self._graph = graph
         self._best = start.copy()
-        layout = problem.layout(seed, needs)
-        self._state = Annealing(
-            layout,
+        assignment = encoded.assignment(seed, needs)
+        self._state = AnnealerState(
+            assignment,
             graph.distance,
             graph.fastest,
-            nearby=np.zeros((len(problem.free), _NEARBY), np.int64),
-            pops=np.zeros(len(problem.nodes), np.int64),
-            moves=np.empty(2 * len(problem.stages) + 16 * LONGEST_CHAIN, tables.MOVE),
+            nearby=np.zeros((len(encoded.free), _NEARBY), np.int64),
+            pops=np.zeros(len(encoded.nodes), np.int64),
+            # Enough to move every stage twice, and for a number of ejection chains after that.
+            moves=np.empty(2 * len(encoded.stages) + 16 * MOST_EJECTION_MOVES, arrays.MOVE),
         )
-        self._ledger = layout.ledger[0]
-        self._ledger["target"], self._ledger["siting"] = target, _SITING
-        self._ledger["step"] = max(0, problem.typical_size / 2 - 1.5)
+        self._run_state = assignment.run[0]
+        self._run_state["target"], self._run_state["pop_share"] = target, _POP_SHARE
+        # About half a typical stage, and nothing for sizes up to 3, where the excess is close to a whole stage.
+        self._run_state["overload_base"] = max(0, encoded.typical_size / 2 - 1.5)
 
     @property
     def cost(self) -> float:
-        """The cost of the best faultless placement, were no link ever full; infinite while there is none."""
-        return float(self._ledger["best"])
+        """The cost of the best feasible placement if no link is full; infinite while there is none."""
+        return float(self._run_state["best"])
 
-    def cool(self, allowance: Allowance, heat: float = 1, strictness: float = 1) -> Iterator[float]:
-        """Cool down while the price of faults rises, then get rid of the last ones. Yields the share that is done.
+    def cool(self, budget: WorkBudget, temperature_factor: float = 1, price_factor: float = 1) -> Iterator[float]:
+        """Lower the temperature while the prices of violations rise. Yields the share of the budget that is used.
 
-        `heat` multiplies the first temperature, and `strictness` the prices.
+        `temperature_factor` multiplies the first temperature, and `price_factor` the prices.
         """
-        ledger = self._ledger
-        step = int(min(SLICE, allowance.work / _STEPS)) + 1
-        while (used := allowance.used(work := int(ledger["work"]))) < 1 and ledger["best"] > ledger["target"]:
-            self._set(used, heat, strictness)
+        run = self._run_state
+        step = int(min(SLICE, budget.work / _STEPS)) + 1
+        while (used := budget.used(work := int(run["work"]))) < 1 and run["best"] > run["target"]:
+            self._set_schedule(used, temperature_factor, price_factor)
             anneal(self._state, self._graph.candidates, self._best, work + step)
             yield used
 
-    def result(self) -> Table:
-        """The best faultless placement, or the present one if that is cheaper even with a new PoP for each fault."""
-        layout, ledger = self._state.layout, self._ledger
-        mended = ledger["cost"] + ledger["faults"] * (layout.nodes["opening"].max() + 4 * self._problem.hop_cost)
-        if ledger["work"] and mended < ledger["best"]:
-            self._best["node"], self._best["cpu"] = layout.stops["node"], layout.stops["cpu"]
+    def result(self) -> Array:
+        """The best feasible placement, or the present one if that is cheaper even with a new PoP for each violation."""
+        assignment, run = self._state.assignment, self._run_state
+        new_pop = assignment.nodes["opening"].max() + _DETOUR_HOPS * self._encoded.hop_cost
+        repaired = run["cost"] + run["violations"] * new_pop
+        if run["work"] and repaired < run["best"]:
+            self._best["node"], self._best["cpu"] = assignment.stops["node"], assignment.stops["cpu"]
         return self._best
 
-    def _set(self, used: float, heat: float, strictness: float) -> None:
-        hop, left, overdue = self._problem.hop_cost, 1 - used, max(0, used - _MENDING_FROM)
-        temperature = _LAST_TEMPERATURE + (_FIRST_TEMPERATURE * heat - _LAST_TEMPERATURE) * left * math.sqrt(left)
-        price = (_FIRST_PRICE + (_LAST_PRICE - _FIRST_PRICE) * used) * (1 + 600 * overdue * overdue)
-        self._ledger["temperature"] = hop * temperature
-        self._ledger["price"] = hop / self._problem.typical_size * price * strictness
-        self._ledger["mending"] = min(_MOST_MENDED, self._ledger["pops"] // 20) if used > _PATIENCE else 0
-        self._ledger["most"] = hop * _THRIFT if used < _PATIENCE else math.inf
+    def _set_schedule(self, used: float, temperature_factor: float, price_factor: float) -> None:
+        """Set the temperature and the prices for the point where this share of the budget is `used`."""
+        run, hop, left, overdue = self._run_state, self._encoded.hop_cost, 1 - used, max(0, used - _FINAL_PHASE)
+        drop = _FIRST_TEMPERATURE * temperature_factor - _LAST_TEMPERATURE
+        # A power of 1.5, by `sqrt`, which unlike `pow` gives the same bits on every machine.
+        run["temperature"] = hop * (_LAST_TEMPERATURE + drop * left * math.sqrt(left))
+        price = (_FIRST_PRICE + (_LAST_PRICE - _FIRST_PRICE) * used) * (1 + _FINAL_PRICE_GROWTH * overdue * overdue)
+        run["price"] = hop / self._encoded.typical_size * price * price_factor
+        run["repairs"] = min(_MOST_REPAIRS, run["pops"] // _POPS_PER_REPAIR) if used > _DEFER_OPENING_UNTIL else 0
+        run["max_increase"] = hop * _EARLY_MAX_INCREASE if used < _DEFER_OPENING_UNTIL else math.inf

@@ -5,16 +5,17 @@ from dataclasses import replace
 import pytest
 
 from placement import bound
-from placement.bound import lower_bound, siting, walks
+from placement.bound import facility_location, lower_bound, walks
+from placement.paths import shortest
 from tests.placement.brute_force import seeds, tiny_optimum, tiny_scenario
 from tests.placement.handmade import network, request, scenario
 
 SHORTCUTS = [
     (bound, "_MOST_SUBSET_CELLS"),
     (bound, "_MOST_VISITS"),
-    (siting, "_KNAPSACK_WORK"),
+    (facility_location, "_KNAPSACK_WORK"),
     (walks, "_SIZE_CLASS_WORK"),
-    (walks, "_DISTANCES_AT_ONCE"),
+    (shortest, "_DISTANCES_AT_ONCE"),
 ]
 """With these at 0, a tiny scenario takes the ways that a large one does."""
 

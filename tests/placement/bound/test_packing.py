@@ -6,9 +6,8 @@ from random import Random
 
 import pytest
 
-from placement.bound.packing import fewest_cpus, together_stages
+from placement.bound.packing import fewest_cpus
 from tests.placement.brute_force import fewest_bins
-from tests.placement.handmade import request
 
 
 @pytest.mark.parametrize("units", [3, 6])
@@ -31,8 +30,3 @@ def test_it_is_never_too_high_for_any_sizes(units):
 @pytest.mark.parametrize(("sizes", "cpus"), [({501: 9}, 9), ({340: 9}, 5), ({700: 4, 350: 4}, 6)])
 def test_it_sees_the_room_that_is_wasted(sizes, cpus):
     assert fewest_cpus(sizes, 1000) == cpus
-
-
-def test_groups_that_overlap_are_together_as_one():
-    groups = (("f", "g"), ("h", "i"), ("g", "h"), ("j",))
-    assert together_stages(request("r", "a", "fghij", together=groups)) == [[0, 1, 2, 3]]

@@ -1,164 +1,186 @@
-"""Simulated annealing of the placement, with every segment on a cheapest path and no link ever full."""
+"""Simulated annealing of the placement. It assumes that every segment is a cheapest path and that no link is full.
+
+It may overload CPUs and nodes and break a request's rules, at a penalty. Each node and request has its own price for
+that, which rises while its violation lasts.
+"""
 
 import math
 
-from placement.solvers.search.kernels.chance import below, early, tolerance
-from placement.solvers.search.kernels.compiling import inline, inner, kernel
-from placement.solvers.search.kernels.ejection import try_chain
-from placement.solvers.search.kernels.seating import copy_seats, seat
-from placement.solvers.search.kernels.siting import try_siting
-from placement.solvers.search.kernels.trial import between, crowding, overflow, review
-from placement.solvers.search.tables import NONE, Annealing, Row, Table
+from placement.solvers.search.arrays import NONE, AnnealerState, Array, Record
+from placement.solvers.search.kernels.assignment import assign, copy_placement
+from placement.solvers.search.kernels.ejection import try_ejection_chain
+from placement.solvers.search.kernels.jit import inline, inner, kernel
+from placement.solvers.search.kernels.moves import between, cpu_overload, node_overload, update_violation
+from placement.solvers.search.kernels.pop_moves import try_pop_move
+from placement.solvers.search.kernels.rng import random_below, random_low, random_slack
 
 _CPU_MOVES = 15
 _SPAN_MOVES = 25
 """Of a hundred moves, those of a whole CPU and of consecutive stages. The others move one stage."""
+_MOVES_PER_STAGE = 4
+_ANY_CANDIDATE_ODDS = 16
+"""One move in so many aims at any candidate node, open or not. The others aim at an open PoP."""
+_CHEAP_OPENING = 8
+"""An ordinary move opens a node only if that costs less than about so many temperatures. `pop_moves` opens the rest."""
 _POPS_SEEN = 16
-_TURNS = 8
+"""The size of the sample of open PoPs for a request that has hardly any among its candidates."""
+_REPAIR_VISITS = 8
+"""The most visits in a row to the requests on one overloaded node."""
+_PRICE_RISE = 1.05
+_PRICE_DECAY = 0.98
+_MOST_PRICE_FACTOR = 1e6  # keeps a price finite when its violation cannot be repaired
 
 
 @inner
-def _list_nearby(state: Annealing, candidates: Table, number: int) -> None:
-    """List the request's open candidates and one other PoP: any, or if those are few, the nearest of a sample."""
-    layout = state.layout
-    request, ledger = layout.requests[number], layout.ledger[0]
+def _list_nearby(state: AnnealerState, candidates: Array, number: int) -> None:
+    """Fill the request's row of `nearby` with its open candidates and one other open PoP.
+
+    The other PoP is a random one, so that every PoP can be reached. If fewer than two candidates are open, it is the
+    nearest of a sample.
+    """
+    assignment = state.assignment
+    request, run = assignment.requests[number], assignment.run[0]
     count = 0
     for index in range(candidates.shape[1]):
         node = candidates[number, index]
+        # Write always, and advance only for an open node: that avoids a branch which the CPU cannot predict.
         state.nearby[number, count] = node
-        count += layout.nodes[node].used > 0
+        count += assignment.nodes[node].used > 0
         if count == state.nearby.shape[1] - 1:
             break
-    ingress, egress = layout.stops[request.first - 1].node, layout.stops[request.first + request.length].node
-    start, least, other = below(ledger, ledger.pops), math.inf, candidates[number, 0]
-    for offset in range(min(ledger.pops, _POPS_SEEN if count < 2 else 1)):
-        node = state.pops[(start + offset) % ledger.pops]
+    ingress, egress = assignment.stops[request.first - 1].node, assignment.stops[request.first + request.length].node
+    start, least, other = random_below(run, run.pops), math.inf, candidates[number, 0]
+    for offset in range(min(run.pops, _POPS_SEEN if count < 2 else 1)):
+        node = state.pops[(start + offset) % run.pops]
         length = between(state.distance, ingress, node) + between(state.distance, egress, node)
         if length < least and node != state.nearby[number, 0]:
             least, other = length, node
-        ledger.work += 1
+        run.work += 1
     state.nearby[number, count] = other
     request.nearby = count + 1
-    ledger.work += 3
+    run.work += 3
 
 
 @inline
-def _next_price(ledger: Row, price: float, is_at_fault: bool) -> float:
-    """A lasting fault gets ever dearer, and the other prices sink to the common one."""
-    return float(min(max(ledger.price, price * (1.05 if is_at_fault else 0.98)), ledger.price * 1e6))
+def _next_price(run: Record, price: float, is_violated: bool) -> float:
+    """Raise the price of a violation that lasts, or let it decay towards the common price."""
+    price *= _PRICE_RISE if is_violated else _PRICE_DECAY
+    return float(min(max(run.price, price), run.price * _MOST_PRICE_FACTOR))
 
 
 @inner
-def _take_stock(state: Annealing) -> None:
-    """List the PoPs, adjust the prices, and total the penalties anew."""
-    layout = state.layout
-    ledger = layout.ledger[0]
-    ledger.penalty, ledger.faults, ledger.pops = 0.0, 0, 0
-    for node in range(len(layout.nodes)):
-        host = layout.nodes[node]
-        state.pops[ledger.pops] = node
-        ledger.pops += host.used > 0
-        excess, cpu = crowding(ledger, host), host.head
-        ledger.faults += excess > 0
+def _update_prices(state: AnnealerState) -> None:
+    """List the open PoPs, adjust every price, and recompute the total penalty, once per pass over the requests."""
+    assignment = state.assignment
+    run = assignment.run[0]
+    run.penalty, run.violations, run.pops = 0.0, 0, 0
+    for node in range(len(assignment.nodes)):
+        host = assignment.nodes[node]
+        state.pops[run.pops] = node
+        run.pops += host.used > 0
+        excess, cpu = node_overload(run, host), host.head
+        run.violations += excess > 0
         for _ in range(host.used):
-            row = layout.cpus[cpu]
-            excess += overflow(ledger, row.load, row.units)
-            ledger.faults += row.load > row.units
+            row = assignment.cpus[cpu]
+            excess += cpu_overload(run, row.load, row.units)
+            run.violations += row.load > row.units
             cpu = row.next
-        host.price = _next_price(ledger, host.price, excess > 0)
-        ledger.penalty += host.price * excess
-        ledger.work += 1 + (host.used >> 2)
-    for number in range(len(layout.requests)):
-        request = layout.requests[number]
-        request.price = _next_price(ledger, request.price, request.broken > 0)
-        ledger.penalty += request.broken * request.price * request.size
-        ledger.faults += request.broken > 0
+        host.price = _next_price(run, host.price, excess > 0)
+        run.penalty += host.price * excess
+        run.work += 1 + (host.used >> 2)
+    for number in range(len(assignment.requests)):
+        request = assignment.requests[number]
+        request.price = _next_price(run, request.price, request.violation > 0)
+        run.penalty += request.violation * request.price * request.size
+        run.violations += request.violation > 0
 
 
 @inner
-def _visit(state: Annealing, candidates: Table, number: int) -> None:
+def _visit(state: AnnealerState, candidates: Array, number: int) -> None:
     """Try a few moves for each stage of one request."""
-    layout = state.layout
-    request, ledger = layout.requests[number], layout.ledger[0]
+    assignment = state.assignment
+    request, run = assignment.requests[number], assignment.run[0]
     _list_nearby(state, candidates, number)
-    for _ in range(4 * request.length):
-        first = last = request.first + below(ledger, request.length)
-        kind = below(ledger, 100)
+    for _ in range(_MOVES_PER_STAGE * request.length):
+        first = last = request.first + random_below(run, request.length)
+        kind = random_below(run, 100)
         if kind < _CPU_MOVES:
             last = NONE
         elif kind < _CPU_MOVES + _SPAN_MOVES:
-            last = request.first + below(ledger, request.length)
+            last = request.first + random_below(run, request.length)
             first, last = min(first, last), max(first, last)
-        if below(ledger, 16) == 0:
-            node = int(candidates[number, early(ledger, candidates.shape[1])])
+        if random_below(run, _ANY_CANDIDATE_ODDS) == 0:
+            node = int(candidates[number, random_low(run, candidates.shape[1])])
         else:
-            node = state.nearby[number, early(ledger, request.nearby)]
-        slack = tolerance(ledger)
-        if layout.nodes[node].used or layout.nodes[node].opening < 8 * ledger.temperature + slack:
-            ledger.moved = 0
-            try_chain(state, first, last, node, slack)
+            node = state.nearby[number, random_low(run, request.nearby)]
+        slack = random_slack(run)
+        if assignment.nodes[node].used or assignment.nodes[node].opening < _CHEAP_OPENING * run.temperature + slack:
+            run.moved = 0
+            try_ejection_chain(state, first, last, node, slack)
 
 
 @inline
-def _at_fault(state: Annealing, node: int) -> int:
-    """A request on a CPU of the node that is overfilled or one too many, or `NONE`."""
-    layout = state.layout
-    host = layout.nodes[node]
-    layout.ledger[0].work += 1 + (host.used >> 2)
+def _violating_request(state: AnnealerState, node: int) -> int:
+    """A request that has a stage on an overloaded CPU of the node, or on any if the node has too many; else `NONE`."""
+    assignment = state.assignment
+    host = assignment.nodes[node]
+    assignment.run[0].work += 1 + (host.used >> 2)
     cpu = host.head
     for _ in range(host.used):
-        row = layout.cpus[cpu]
+        row = assignment.cpus[cpu]
         if row.head != NONE and (row.load > row.units or host.used > host.cpus):
-            return int(layout.stops[row.head].request)
+            return int(assignment.stops[row.head].request)
         cpu = row.next
     return NONE
 
 
 @inline
-def _mend(state: Annealing, candidates: Table) -> None:
-    """Give faults extra turns. In a large, tight packing they would not reach the last free units otherwise."""
-    ledger = state.layout.ledger[0]
-    for _ in range(ledger.mending if ledger.faults else 0):
-        node = state.pops[below(ledger, ledger.pops)]
-        for _ in range(_TURNS):
-            number = _at_fault(state, node)
+def _repair(state: AnnealerState, candidates: Array) -> None:
+    """Make extra visits to overloaded PoPs. In a large, tight packing, the regular ones miss the last free units."""
+    run = state.assignment.run[0]
+    for _ in range(run.repairs if run.violations else 0):
+        node = state.pops[random_below(run, run.pops)]
+        for _ in range(_REPAIR_VISITS):
+            number = _violating_request(state, node)
             if number == NONE:
                 break
             _visit(state, candidates, number)
 
 
 @inner
-def _load(state: Annealing, candidates: Table, seats: Table) -> None:
-    layout = state.layout
-    ledger = layout.ledger[0]
-    for number in range(len(layout.requests)):
-        request = layout.requests[number]
+def _load(state: AnnealerState, candidates: Array, placement: Array) -> None:
+    """Assign every stage as in `placement`, and compute the cost and the violations."""
+    assignment = state.assignment
+    run = assignment.run[0]
+    for number in range(len(assignment.requests)):
+        request = assignment.requests[number]
         for stage in range(request.first, request.first + request.length):
-            seat(layout, stage, seats[stage].cpu, seats[stage].node)
+            assign(assignment, stage, placement[stage].cpu, placement[stage].node)
         for stage in range(request.first, request.first + request.length + 1):
-            ledger.cost += request.size * between(state.distance, seats[stage - 1].node, seats[stage].node)
-        review(request, layout.stops, state.fastest, ledger)
-    for number in range(len(layout.requests)):
+            run.cost += request.size * between(state.distance, placement[stage - 1].node, placement[stage].node)
+        update_violation(request, assignment.stops, state.fastest, run)
+    for number in range(len(assignment.requests)):
         _list_nearby(state, candidates, number)
 
 
 @kernel
-def anneal(state: Annealing, candidates: Table, best: Table, until: int) -> None:
-    """Work until the ledger says `until`, and keep the cheapest faultless placement in `best`, where it also starts."""
-    layout = state.layout
-    ledger = layout.ledger[0]
-    if ledger.work == 0:
+def anneal(state: AnnealerState, candidates: Array, best: Array, until: int) -> None:
+    """Anneal until `run.work` reaches `until`. `best` gives the start, and receives the cheapest feasible placement."""
+    assignment = state.assignment
+    run = assignment.run[0]
+    if run.work == 0:
         _load(state, candidates, best)
-    while ledger.work < until and ledger.best > ledger.target:
-        if ledger.cursor == 0:
-            _take_stock(state)
-        if not ledger.faults and ledger.cost < ledger.best and ledger.work >= ledger.saved:
-            copy_seats(layout.stops, best)
-            ledger.best, ledger.saved = ledger.cost, ledger.work + len(best)
-        _visit(state, candidates, ledger.cursor)
-        _mend(state, candidates)
-        while ledger.sited < ledger.siting * ledger.work:
-            before = ledger.work
-            try_siting(state, candidates)
-            ledger.sited += ledger.work - before
-        ledger.cursor = (ledger.cursor + 1) % len(layout.requests)
+    while run.work < until and run.best > run.target:
+        if run.cursor == 0:
+            _update_prices(state)
+        if not run.violations and run.cost < run.best and run.work >= run.next_save:
+            copy_placement(assignment.stops, best)
+            # A copy takes a step for each stop. Waiting as long before the next keeps copies from dominating the time.
+            run.best, run.next_save = run.cost, run.work + len(best)
+        _visit(state, candidates, run.cursor)
+        _repair(state, candidates)
+        while run.pop_work < run.pop_share * run.work:
+            before = run.work
+            try_pop_move(state, candidates)
+            run.pop_work += run.work - before
+        run.cursor = (run.cursor + 1) % len(assignment.requests)

@@ -1,23 +1,39 @@
 """The cheapest way to add one request, under every constraint: A* over pairs of node and position in the chain.
 
-A label is a partial route. What it may do next depends on its whole past (the room that it has taken itself, `apart`
-and `together`), so each pair keeps a few labels that have `taken` different hosts or last places on links, and any
-that is faster than those.
+A label is a partial route. What it may do next depends on its whole past: the capacity that it has used itself, `apart`
+and `together`. The cheapest label at a pair can therefore be a dead end. So each pair keeps a few labels with different
+pasts, which their `signature` tells apart, and any label that is faster than those. This is a heuristic: it may miss a
+route, but every route that it finds is valid.
 """
 
 import math
 
-from placement.solvers.search.kernels.chance import below, early
-from placement.solvers.search.kernels.compiling import inline, inner
-from placement.solvers.search.tables import NONE, Frontier, Graph, Layout, Routing, Row, Table
+from placement.solvers.search.arrays import NONE, Array, Assignment, Frontier, Record, RoutingState, SearchGraph
+from placement.solvers.search.kernels.jit import inline, inner
+from placement.solvers.search.kernels.rng import random_below, random_low
 
 _ROUNDING = 1 - 1e-6  # the distances and delays between nodes are in single precision
-_EXACT = 1 << 40
+_HASH_MULTIPLIER = 10007
+_HASH_MODULUS = 1 << 40
+"""A signature is a polynomial hash. The multiplier is a prime above the most nodes of a network, and the modulus keeps
+the product within 64 bits. A collision only loses a label."""
+_NOISE_RANGE = 1 << 30
+_NO_FIT = 1 << 40  # above the free units of any CPU, with or without noise
+_NOISE_LEVELS = 64
+_BREADTH = 6
+_BREADTH_WITH_RULES = 12
+"""The range of the random number of labels that a pair keeps. Rules make dead ends more likely."""
 
 
 @inline
-def _push(queue: Table, count: int, label: int, key: float) -> None:
-    """Add to the heap. Among equal keys the newest comes first, which follows one route to its end."""
+def _extended(signature: int, choice: int) -> int:
+    """A signature after one more choice: `node + 1` for a stage, or `-arc - 1` for an arc, so that none is 0."""
+    return (signature * _HASH_MULTIPLIER + choice) % _HASH_MODULUS
+
+
+@inline
+def _push(queue: Array, count: int, label: int, key: float) -> None:
+    """Add a label to a binary heap of `count` entries. Of equal keys the newest is first, so ties go depth-first."""
     while count and queue[(count - 1) >> 1].key >= key:
         parent = (count - 1) >> 1
         queue[count].key, queue[count].label = queue[parent].key, queue[parent].label
@@ -26,8 +42,8 @@ def _push(queue: Table, count: int, label: int, key: float) -> None:
 
 
 @inline
-def _pop(queue: Table, count: int) -> int:
-    """Take the first of a heap that has `count` left afterwards."""
+def _pop(queue: Array, count: int) -> int:
+    """Remove and return the label with the least key. `count` is the size of the heap afterwards."""
     first: int = queue[0].label
     last, hole = queue[count], 0
     while 2 * hole + 1 < count:
@@ -43,22 +59,26 @@ def _pop(queue: Table, count: int) -> int:
 
 
 @inline
-def _is_beaten(frontier: Frontier, label: Row, timed: bool, breadth: int) -> bool:
-    """Whether the labels already settled at the same pair, which are all cheaper, make this one needless."""
-    rival = frontier.settled[label.position, label.node]
-    while rival != NONE:
-        other = frontier.labels[rival]
+def _is_dominated(frontier: Frontier, label: Record, timed: bool, breadth: int) -> bool:
+    """Whether the labels settled at the same pair, which are all cheaper, make this one needless.
+
+    They do if one has the same signature, or if there are `breadth` of them. If the request is `timed`, which means
+    that it has a delay limit, only those count that are at least as fast.
+    """
+    settled = frontier.settled[label.position, label.node]
+    while settled != NONE:
+        other = frontier.labels[settled]
         if not timed or other.delay <= label.delay:
             breadth -= 1
-            if not breadth or other.taken == label.taken:
+            if not breadth or other.signature == label.signature:
                 return True
-        rival = other.rival
+        settled = other.next_settled
     return False
 
 
 @inline
-def _has_passed(labels: Table, index: int, node: int) -> bool:
-    """Whether a label's last segment has been at the node."""
+def _has_passed(labels: Array, index: int, node: int) -> bool:
+    """Whether a label's last segment has visited the node. Label 0 is the root, at the ingress."""
     while labels[index].node != node:
         if not index or labels[index].arc == NONE:
             return False
@@ -67,8 +87,8 @@ def _has_passed(labels: Table, index: int, node: int) -> bool:
 
 
 @inline
-def _own_load(labels: Table, index: int, arc: int, cpu: int) -> int:
-    """How often a label has crossed an arc or, with no arc, been on a CPU."""
+def _own_load(labels: Array, index: int, arc: int, cpu: int) -> int:
+    """How often a label has crossed `arc` or, if that is `NONE`, how many of its stages are on `cpu`."""
     times = 0
     while index:
         label = labels[index]
@@ -78,18 +98,23 @@ def _own_load(labels: Table, index: int, arc: int, cpu: int) -> int:
 
 
 @inline
-def _host(
-    layout: Layout, frontier: Frontier, index: int, request: Row, wanted: int, scramble: int
+def _cpu_for_stage(
+    assignment: Assignment, frontier: Frontier, index: int, request: Record, wanted: int, noise_bits: int
 ) -> tuple[int, float]:
-    """The CPU that would take the label's next stage at its node, and the opening cost; `NONE` if none can.
+    """The CPU for the label's next stage at its node, and the opening cost that this adds; `NONE` if none can take it.
 
-    It is the fullest one with room, unless `scramble` shuffles that order, which then includes a new one.
-    A CPU that the route would start itself is `len(cpus)` plus the position of its first stage.
+    It is `wanted` if that is given, and otherwise the best fit: the CPU with the least room left. The room is compared
+    after an XOR with `noise_bits`. Zero changes nothing, and random bits shuffle the order. A negative room stays
+    negative, so a CPU that is too full is never chosen.
+
+    A CPU that the route would start itself has no record yet. Its number is `len(cpus)` plus the position of its first
+    stage.
     """
-    labels, cpus = frontier.labels, layout.cpus
+    labels, cpus = frontier.labels, assignment.cpus
     node, position = labels[index].node, labels[index].position
-    stop, host = layout.stops[request.first + position], layout.nodes[node]
-    best, least_room, started = NONE, _EXACT, 0
+    stop, host = assignment.stops[request.first + position], assignment.nodes[node]
+    best, least_room, started = NONE, _NO_FIT, 0
+    # Go back over the route's earlier stages: check `apart` and `together`, and consider the CPUs that it started here.
     past = index
     while past:
         label = labels[past]
@@ -100,10 +125,10 @@ def _host(
                 started += 1
                 room = host.units - stop.size * (1 + _own_load(labels, index, NONE, label.cpu))
                 if (
-                    layout.stops[request.first + label.position - 1].vnf == stop.vnf
-                    and 0 <= room ^ scramble < least_room
+                    assignment.stops[request.first + label.position - 1].vnf == stop.vnf
+                    and 0 <= room ^ noise_bits < least_room
                 ):
-                    best, least_room = label.cpu, room ^ scramble
+                    best, least_room = label.cpu, room ^ noise_bits
         past = label.parent
     if wanted != NONE:
         return wanted, 0.0
@@ -112,96 +137,108 @@ def _host(
         row = cpus[cpu]
         if row.vnf == stop.vnf and row.load + stop.size <= row.units:
             room = row.units - row.load - stop.size * (1 + _own_load(labels, index, NONE, cpu))
-            if 0 <= room ^ scramble < least_room:
-                best, least_room = cpu, room ^ scramble
+            if 0 <= room ^ noise_bits < least_room:
+                best, least_room = cpu, room ^ noise_bits
         cpu = row.next
-    layout.ledger[0].work += host.used >> 2
-    if (best != NONE and scramble & 3 != 3) or host.used + started >= host.cpus or stop.size > host.units:
+    assignment.run[0].work += host.used >> 2
+    prefers_new = noise_bits & 3 == 3  # two random bits are both set one time in four; never without noise
+    if (best != NONE and not prefers_new) or host.used + started >= host.cpus or stop.size > host.units:
         return best, 0.0
     return len(cpus) + position, 0.0 if host.used or started else max(0.0, host.opening + frontier.bias[node])
 
 
 @inline
-def _still_to_go(graph: Graph, layout: Layout, request: Row, label: Row, seats: Table, guided: bool) -> float:
-    """The least that the links from a label to the egress cost, by way of the `seats` if it is `guided` by them."""
+def _remaining_cost(
+    graph: SearchGraph, assignment: Assignment, request: Record, label: Record, placement: Array, guided: bool
+) -> float:
+    """A*'s estimate: the least link cost from a label to the egress, by way of `placement` if the route is `guided`."""
     last = request.first + request.length
     node, length = label.node, 0.0
     for stop in range(request.first + label.position if guided else last, last + 1):
-        length += graph.distance[seats[stop].node, node]
-        node = seats[stop].node
+        length += graph.distance[placement[stop].node, node]
+        node = placement[stop].node
     return float(request.size * length)
 
 
 @inner
 def cheapest_route(
-    graph: Graph, layout: Layout, routing: Routing, frontier: Frontier, number: int, seats: Table, guided: bool,
-    limit: float, noise: float,
+    graph: SearchGraph, assignment: Assignment, routing: RoutingState, frontier: Frontier, number: int,
+    placement: Array, guided: bool, limit: float, noise: float,
 ) -> int:  # fmt: skip
-    """The last label of a route that costs at most `limit`, or `NONE`. A `guided` route keeps to the `seats`.
+    """Find a route for request `number` that costs at most `limit`, and return its last label, or `NONE`.
 
-    Up to `noise` is added to each choice of a host, and twice that where it starts an instance. With much of it,
-    CPUs are chosen at random too.
+    A `guided` route keeps to the nodes and CPUs of `placement`; any other reads only its ingress and egress there. Each
+    stage adds a random cost of up to `noise`, and `noise` again if it starts an instance, so that repeated insertions
+    differ. With much noise, CPUs are chosen at random too.
     """
-    request, ledger, labels = layout.requests[number], layout.ledger[0], frontier.labels
-    egress = seats[request.first + request.length].node
+    request, run, labels = assignment.requests[number], assignment.run[0], frontier.labels
+    egress = placement[request.first + request.length].node
     timed = request.max_delay < math.inf
-    breadth = 2 + early(ledger, 12) if request.ruled else 1 + early(ledger, 6)
-    is_careless = noise > ledger.price / 2
+    breadth = 2 + random_low(run, _BREADTH_WITH_RULES) if request.has_rules else 1 + random_low(run, _BREADTH)
+    is_noisy = noise > run.price / 2
     root = labels[0]
-    root.node, root.position, root.taken, root.cost, root.delay = seats[request.first - 1].node, 0, 0, 0.0, 0.0
+    root.node, root.position, root.signature, root.cost, root.delay = placement[request.first - 1].node, 0, 0, 0.0, 0.0
     _push(frontier.queue, 0, 0, 0.0)
+    # The queue starts empty if the VNFs alone take longer than the delay limit.
     made, queued, found = 1, int(request.max_delay >= 0), NONE
-    limit += 2 * noise * request.length
+    limit += 2 * noise * request.length  # the noise is not a real cost
     while queued:
         queued -= 1
         index = _pop(frontier.queue, queued)
         label = labels[index]
-        ledger.work += 3
-        if _is_beaten(frontier, label, timed, breadth):
+        run.work += 3
+        if _is_dominated(frontier, label, timed, breadth):
             continue
         if label.position == request.length and label.node == egress:
             found = index
             break
-        label.rival = frontier.settled[label.position, label.node]
+        label.next_settled = frontier.settled[label.position, label.node]
         frontier.settled[label.position, label.node] = index
         arcs_end = graph.first_arc[label.node + 1]
+        # One child for each arc, and a last one that runs the next stage on this node.
         for arc in range(graph.first_arc[label.node], arcs_end + 1):
             if made == len(labels):
                 break
             child = labels[made]
-            ledger.work += 2
+            run.work += 2
             if arc < arcs_end:
                 link = routing.arcs[arc]
                 if frontier.settled[label.position, link.end] != NONE and _has_passed(labels, index, link.end):
                     continue
-                # No segment has a loop, so none crosses a link twice.
+                # No segment has a loop, so each crosses an arc at most once. If there is room for one crossing by every
+                # segment so far, the slower count of the real crossings is skipped.
                 if link.room < request.size * (1 + label.position) and link.room < request.size * (
                     1 + _own_load(labels, index, arc, NONE)
                 ):
                     continue
-                child.node, child.position, child.taken, child.arc = link.end, label.position, label.taken, arc
+                child.node, child.position, child.signature, child.arc = link.end, label.position, label.signature, arc
                 child.cost, child.delay = label.cost + request.size * link.cost, label.delay + link.delay
+                # It takes the last room on this arc, which a later segment might need.
                 if link.room < 2 * request.size and label.position < request.length:
-                    child.taken = (label.taken * 10007 - arc - 1) % _EXACT
+                    child.signature = _extended(label.signature, -arc - 1)
                 if timed and child.delay + graph.fastest[egress, link.end] * _ROUNDING > request.max_delay:
                     continue
             else:
-                place = seats[request.first + label.position]
+                place = placement[request.first + label.position]
                 if label.position == request.length or (guided and place.node != label.node):
                     continue
-                scramble = below(ledger, 1 << 30) if is_careless else 0
-                cpu, opening = _host(layout, frontier, index, request, place.cpu if guided else NONE, scramble)
+                noise_bits = random_below(run, _NOISE_RANGE) if is_noisy else 0
+                cpu, opening = _cpu_for_stage(
+                    assignment, frontier, index, request, place.cpu if guided else NONE, noise_bits
+                )
                 if cpu == NONE:
                     continue
                 child.node, child.position, child.arc, child.cpu = label.node, label.position + 1, NONE, cpu
-                child.taken = (label.taken * 10007 + label.node + 1) % _EXACT
-                child.cost = label.cost + opening + noise * (below(ledger, 64) / 64 + (cpu >= len(layout.cpus)))
+                child.signature = _extended(label.signature, label.node + 1)
+                jitter, is_new_cpu = random_below(run, _NOISE_LEVELS) / _NOISE_LEVELS, cpu >= len(assignment.cpus)
+                child.cost = label.cost + opening + noise * (jitter + is_new_cpu)
                 child.delay = label.delay
-            key = child.cost + _still_to_go(graph, layout, request, child, seats, guided)
-            if key * _ROUNDING <= limit and key < math.inf and not _is_beaten(frontier, child, timed, breadth):
+            key = child.cost + _remaining_cost(graph, assignment, request, child, placement, guided)
+            if key * _ROUNDING <= limit and key < math.inf and not _is_dominated(frontier, child, timed, breadth):
                 child.parent = index
                 _push(frontier.queue, queued, made, key)
                 made, queued = made + 1, queued + 1
+    # Clear only the entries that were used, since the whole table is large.
     for index in range(made):
         frontier.settled[labels[index].position, labels[index].node] = NONE
     return found

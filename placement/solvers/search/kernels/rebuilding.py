@@ -2,187 +2,218 @@
 
 import math
 
-from placement.solvers.search.kernels.chance import below, tolerance
-from placement.solvers.search.kernels.compiling import inline, inner, kernel
+from placement.solvers.search.arrays import NONE, Array, Assignment, Frontier, RoutingState, SearchGraph, Snapshot
+from placement.solvers.search.kernels.assignment import assign, copy_placement, unassign
 from placement.solvers.search.kernels.insertion import cheapest_route
-from placement.solvers.search.kernels.ruining import choose_ruins
-from placement.solvers.search.kernels.seating import copy_seats, seat, unseat
-from placement.solvers.search.tables import NONE, Frontier, Graph, Layout, Routing, Snapshot, Table
+from placement.solvers.search.kernels.jit import inline, inner, kernel
+from placement.solvers.search.kernels.removal import choose_removals
+from placement.solvers.search.kernels.rng import random_below, random_slack
+
+_LEAST_NOISE = 0.01
+_NOISES = (_LEAST_NOISE, _LEAST_NOISE, 0.3, 1.0)
+"""A step draws one of these, in units of `run.price`. The least only breaks ties, and the others explore."""
+_PENALTY_GROWTH_STEPS = 16
+"""The penalty of a request without a route grows by its first value in so many failed steps."""
 
 
 @inner
-def _carry(layout: Layout, routing: Routing, number: int, seats: Table, sign: int) -> None:
-    """Put a request on its walk and its `seats`, or with a sign of -1 take it off. It may have no walk."""
-    request, walk, ledger = layout.requests[number], routing.walks[number], layout.ledger[0]
+def _apply(assignment: Assignment, routing: RoutingState, number: int, placement: Array, sign: int) -> None:
+    """Add a request's load to its links and CPUs or, with a `sign` of -1, remove it. Without a walk, do nothing."""
+    request, walk, run = assignment.requests[number], routing.walks[number], assignment.run[0]
     if walk.start == NONE:
         return
     stage = request.first
     for step in range(walk.start, walk.start + walk.length):
-        arc = routing.trail[step]
+        arc = routing.buffer[step]
         if arc != NONE:
             routing.arcs[arc].room -= sign * request.size
             continue
         if sign > 0:
-            seat(layout, stage, seats[stage].cpu, seats[stage].node)
+            assign(assignment, stage, placement[stage].cpu, placement[stage].node)
         else:
-            unseat(layout, stage)
+            unassign(assignment, stage)
         stage += 1
-    ledger.cost += sign * walk.cost
-    ledger.unplaced -= sign
-    ledger.work += 4 + walk.length
+    run.cost += sign * walk.cost
+    run.unrouted -= sign
+    run.work += 4 + walk.length
 
 
 @inner
-def _adopt(layout: Layout, routing: Routing, labels: Table, last: int, number: int, seats: Table) -> None:
-    """Turn the labels of a route into the request's walk and `seats`."""
-    request, walk, ledger = layout.requests[number], routing.walks[number], layout.ledger[0]
+def _store_route(
+    assignment: Assignment, routing: RoutingState, labels: Array, last: int, number: int, placement: Array
+) -> None:
+    """Turn the labels that end in `last` into the request's walk and placement. If the buffer is full, it gets none."""
+    request, walk, run = assignment.requests[number], routing.walks[number], assignment.run[0]
     length, index = 0, last
     while index:
         length, index = length + 1, labels[index].parent
-    if ledger.top + length > len(routing.trail):
+    if run.buffer_used + length > len(routing.buffer):
         return
-    walk.start, walk.length, walk.cost = ledger.top, length, 0.0
-    ledger.top += length
-    for step in range(ledger.top - 1, walk.start - 1, -1):
+    walk.start, walk.length, walk.cost = run.buffer_used, length, 0.0
+    run.buffer_used += length
+    for step in range(run.buffer_used - 1, walk.start - 1, -1):
         label = labels[last]
-        routing.trail[step] = label.arc
+        routing.buffer[step] = label.arc
         if label.arc == NONE:
-            place = seats[request.first + label.position - 1]
+            place = placement[request.first + label.position - 1]
             place.node, place.cpu = label.node, label.cpu
         else:
             walk.cost += request.size * routing.arcs[label.arc].cost
         last = label.parent
-    idle = ledger.idle
+    # Replace the provisional numbers of the CPUs that the route starts by records from the idle ring.
+    idle = run.idle
     for position in range(request.length):
-        place = seats[request.first + position]
-        if place.cpu == len(layout.cpus) + position:
-            place.cpu, idle = idle, layout.cpus[idle].next
-        elif place.cpu >= len(layout.cpus):
-            place.cpu = seats[request.first + place.cpu - len(layout.cpus)].cpu
+        place = placement[request.first + position]
+        if place.cpu == len(assignment.cpus) + position:
+            place.cpu, idle = idle, assignment.cpus[idle].next
+        elif place.cpu >= len(assignment.cpus):
+            place.cpu = placement[request.first + place.cpu - len(assignment.cpus)].cpu
 
 
 @inline
-def _fits_as_it_is(layout: Layout, number: int, seats: Table) -> bool:
-    """Whether the request's `seats`, which may come from a placement with faults, are there to be had."""
-    request = layout.requests[number]
+def _fits_as_it_is(assignment: Assignment, number: int, placement: Array) -> bool:
+    """Whether the request's CPUs in `placement`, which may be infeasible as a whole, have room for it now."""
+    request = assignment.requests[number]
     taken, fits = request.first, True
     while fits and taken < request.first + request.length:
-        fits = seats[taken].cpu != NONE
+        fits = placement[taken].cpu != NONE
         if fits:
-            seat(layout, taken, seats[taken].cpu, seats[taken].node)
-            row, host = layout.cpus[seats[taken].cpu], layout.nodes[seats[taken].node]
+            assign(assignment, taken, placement[taken].cpu, placement[taken].node)
+            row, host = assignment.cpus[placement[taken].cpu], assignment.nodes[placement[taken].node]
             fits = row.load <= row.units and host.used <= host.cpus
             taken += 1
     for stage in range(request.first, taken):
-        unseat(layout, stage)
+        unassign(assignment, stage)
     return fits
 
 
 @inline
-def _copy_walk(source: Table, target: Table, number: int) -> None:
+def _copy_walk(source: Array, target: Array, number: int) -> None:
     old, new = source[number], target[number]
     new.start, new.length, new.cost = old.start, old.length, old.cost
 
 
 @inner
 def _insert(
-    graph: Graph, layout: Layout, routing: Routing, frontier: Frontier, number: int, seats: Table, guided: bool,
-    limit: float, noise: float,
+    graph: SearchGraph, assignment: Assignment, routing: RoutingState, frontier: Frontier, number: int,
+    placement: Array, guided: bool, limit: float, noise: float,
 ) -> None:  # fmt: skip
-    last = cheapest_route(graph, layout, routing, frontier, number, seats, guided, limit, noise)
+    """Find a route as `cheapest_route` does and, if there is one, put the request on it."""
+    last = cheapest_route(graph, assignment, routing, frontier, number, placement, guided, limit, noise)
     if last != NONE:
-        _adopt(layout, routing, frontier.labels, last, number, seats)
-        _carry(layout, routing, number, seats, 1)
+        _store_route(assignment, routing, frontier.labels, last, number, placement)
+        _apply(assignment, routing, number, placement, 1)
 
 
 @inline
-def _remember(layout: Layout, routing: Routing, kept: Snapshot, number: int) -> None:
-    request = layout.requests[number]
+def _save(assignment: Assignment, routing: RoutingState, kept: Snapshot, number: int) -> None:
+    """Copy a request's walk and placement into `kept`, so that a rejected step can restore them."""
+    request = assignment.requests[number]
     _copy_walk(routing.walks, kept.walks, number)
     for stage in range(request.first, request.first + request.length):
-        kept.seats[stage].node, kept.seats[stage].cpu = layout.stops[stage].node, layout.stops[stage].cpu
+        kept.placement[stage].node, kept.placement[stage].cpu = (
+            assignment.stops[stage].node,
+            assignment.stops[stage].cpu,
+        )
 
 
 @inline
-def _fine(layout: Layout, number: int) -> float:
-    """What leaving a request out counts for. The longer it has waited, the more it may push others aside."""
-    request = layout.requests[number]
-    return float(request.shortest + layout.ledger[0].fine * request.size * (1 + request.absences / 16))
+def _unrouted_penalty(assignment: Assignment, number: int) -> float:
+    """The penalty for leaving a request without a route. It grows, so that the request displaces others in the end."""
+    request = assignment.requests[number]
+    growth = 1 + request.times_unrouted / _PENALTY_GROWTH_STEPS
+    return float(request.shortest + assignment.run[0].unrouted_price * request.size * growth)
 
 
 @inline
-def _rebuild_some(
-    graph: Graph, layout: Layout, routing: Routing, frontier: Frontier, seats: Table, kept: Snapshot, ruined: Table
+def _ruin_and_recreate(
+    graph: SearchGraph,
+    assignment: Assignment,
+    routing: RoutingState,
+    frontier: Frontier,
+    placement: Array,
+    kept: Snapshot,
+    removed: Array,
 ) -> None:
-    """One step. Until every request has a route, it may leave out one more of them, at their fines."""
-    ledger = layout.ledger[0]
-    count, shunned, favoured = choose_ruins(graph, layout, routing, ruined)
-    cost, unplaced, top = ledger.cost, ledger.unplaced, ledger.top
-    limit, ceiling, still_needed = cost + tolerance(ledger), cost + ledger.most, 0.0
+    """Remove some requests, insert them again, and undo it all if the result costs too much.
+
+    Until every request has a route, a step may leave one more without a route than before, at its penalty.
+    """
+    run = assignment.run[0]
+    count, closed, opened = choose_removals(graph, assignment, routing, removed)
+    cost, unrouted, top = run.cost, run.unrouted, run.buffer_used
+    # `limit` is the acceptance threshold, with penalties. `ceiling` caps the real cost, which postpones new PoPs.
+    # `still_needed` is a lower bound on the cost of the requests that are yet to be inserted.
+    limit, ceiling, still_needed = cost + random_slack(run), cost + run.max_increase, 0.0
     for index in range(count):
-        number = ruined[index]
+        number = removed[index]
         if routing.walks[number].start == NONE:
-            layout.requests[number].absences += 1
-            limit += _fine(layout, number)
-            ceiling += layout.requests[number].shortest
-        _remember(layout, routing, kept, number)
-        _carry(layout, routing, number, seats, -1)
+            assignment.requests[number].times_unrouted += 1
+            limit += _unrouted_penalty(assignment, number)
+            ceiling += assignment.requests[number].shortest
+        _save(assignment, routing, kept, number)
+        _apply(assignment, routing, number, placement, -1)
         routing.walks[number].start = NONE
-        still_needed += layout.requests[number].shortest
-    if favoured != NONE:
-        frontier.bias[favoured] = -math.inf
-    if shunned != NONE:
-        frontier.bias[shunned] = math.inf
-    noise = ledger.price * (0.01, 0.01, 0.3, 1.0)[below(ledger, 4)]
-    may_leave_out = count - (ledger.unplaced - unplaced) + 1 if unplaced else 0
+        still_needed += assignment.requests[number].shortest
+    if opened != NONE:
+        frontier.bias[opened] = -math.inf
+    if closed != NONE:
+        frontier.bias[closed] = math.inf
+    noise = run.price * _NOISES[random_below(run, len(_NOISES))]
+    may_leave_out = count - (run.unrouted - unrouted) + 1 if unrouted else 0
     for index in range(count):
-        number = ruined[index]
-        still_needed -= layout.requests[number].shortest
-        budget = min(limit, ceiling) - ledger.cost - still_needed
-        _insert(graph, layout, routing, frontier, number, seats, False, budget, noise)
+        number = removed[index]
+        still_needed -= assignment.requests[number].shortest
+        budget = min(limit, ceiling) - run.cost - still_needed
+        _insert(graph, assignment, routing, frontier, number, placement, False, budget, noise)
         if routing.walks[number].start == NONE:
             may_leave_out -= 1
-            limit -= _fine(layout, number)
-        if may_leave_out < 0 or ledger.cost + still_needed > limit:
+            limit -= _unrouted_penalty(assignment, number)
+        if may_leave_out < 0 or run.cost + still_needed > limit:
             break
-    frontier.bias[favoured] = frontier.bias[shunned] = 0.0
-    if may_leave_out < 0 or ledger.cost + still_needed > min(limit, ceiling):
+    # `NONE` indexes the last node, whose bias is then 0 already.
+    frontier.bias[opened] = frontier.bias[closed] = 0.0
+    if may_leave_out < 0 or run.cost + still_needed > min(limit, ceiling):
         for index in range(count):
-            _carry(layout, routing, ruined[index], seats, -1)
+            _apply(assignment, routing, removed[index], placement, -1)
         for index in range(count):
-            _copy_walk(kept.walks, routing.walks, ruined[index])
-            _carry(layout, routing, ruined[index], kept.seats, 1)
-        ledger.cost, ledger.top = cost, top
+            _copy_walk(kept.walks, routing.walks, removed[index])
+            _apply(assignment, routing, removed[index], kept.placement, 1)
+        run.cost, run.buffer_used = cost, top
 
 
 @kernel
 def rebuild(
-    graph: Graph, layout: Layout, routing: Routing, frontier: Frontier, seats: Table, kept: Snapshot, ruined: Table,
-    order: Table, best: Snapshot, until: int, improve: bool,
+    graph: SearchGraph, assignment: Assignment, routing: RoutingState, frontier: Frontier, placement: Array,
+    kept: Snapshot, removed: Array, order: Array, best: Snapshot, until: int, improve: bool,
 ) -> None:  # fmt: skip
-    """Route the requests in `order`, first those that can have their `seats`. Then `improve` the plan, if asked to.
+    """Route the requests in `order`, then `improve` the plan if asked to. The best complete plan goes to `best`.
 
-    Stops when the ledger's work reaches `until`, or half of the trail is used. The best full plan goes to `best`.
+    There are two passes over `order`, which `run.cursor` counts through. The first routes the requests that fit as
+    `placement` has them, and the second inserts the rest anywhere. It returns when `run.work` reaches `until`, or when
+    half of the buffer is used and the caller must compact it.
     """
-    ledger, count = layout.ledger[0], len(layout.requests)
+    run, count = assignment.run[0], len(assignment.requests)
     while True:
-        is_better = not ledger.unplaced and ledger.cost < ledger.best
-        done = ledger.work >= until or 2 * ledger.top > len(routing.trail)
+        is_better = not run.unrouted and run.cost < run.best
+        done = run.work >= until or 2 * run.buffer_used > len(routing.buffer)
         if is_better:
-            copy_seats(layout.stops, best.seats)
+            copy_placement(assignment.stops, best.placement)
             for number in range(count):
                 _copy_walk(routing.walks, best.walks, number)
-            ledger.best = ledger.cost
-            ledger.work += count >> 1
-        if done or ledger.best <= ledger.target:
+            run.best = run.cost
+            run.work += count >> 1
+        if done or run.best <= run.target:
             return
-        if ledger.cursor < 2 * count:
-            number, guided = order[ledger.cursor % count], ledger.cursor < count
-            ledger.cursor += 1
-            if routing.walks[number].start == NONE and (not guided or _fits_as_it_is(layout, number, seats)):
-                budget = math.inf if guided else layout.requests[number].shortest + ledger.most
-                _insert(graph, layout, routing, frontier, number, seats, guided, budget, ledger.price * 0.01)
+        if run.cursor < 2 * count:
+            number, guided = order[run.cursor % count], run.cursor < count
+            run.cursor += 1
+            if routing.walks[number].start == NONE and (not guided or _fits_as_it_is(assignment, number, placement)):
+                budget = math.inf if guided else assignment.requests[number].shortest + run.max_increase
+                _insert(
+                    graph, assignment, routing, frontier, number, placement, guided, budget, run.price * _LEAST_NOISE
+                )
         elif improve:
-            _rebuild_some(graph, layout, routing, frontier, seats, kept, ruined)
+            _ruin_and_recreate(graph, assignment, routing, frontier, placement, kept, removed)
         else:
             return

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from placement import Infeasible, solve
-from placement.solvers.cpsat import conflict, model, settle
+from placement.solvers.cpsat import conflict, find_any_plan, model
 from placement.solvers.interface import Options
 from tests.placement.brute_force import optimum, tiny_optimum, tiny_scenario
 from tests.placement.handmade import network, request, scenario
@@ -18,7 +18,7 @@ HURRIED = scenario(TRIANGLE, request("idle", "ca", "f"), *(request(n, "ab", "f",
 
 def failure(case, options=None):
     with pytest.raises(Infeasible) as raised:
-        settle(case, options or Options())
+        find_any_plan(case, options or Options())
     return raised.value
 
 
@@ -100,7 +100,8 @@ def test_a_local_conflict_is_proven_in_a_scenario_too_large_to_model(monkeypatch
     crowd = tuple(request(f"r{i}", "c", "f") for i in range(20))
     error = failure(replace(HURRIED, requests=crowd + HURRIED.requests))
     assert error.proven
-    assert error.reason.startswith("requests 'x' and 'y' cannot both be served. That much is mended if you raise `cap")
+    assert error.reason.startswith("requests 'x' and 'y' cannot both be served. This conflict is resolved, though")
+    assert "others may remain, if you raise `capacity`" in error.reason
 
 
 def test_the_advice_also_mends_a_second_conflict():

@@ -7,7 +7,7 @@ import pytest
 from placement import Infeasible, check_plan, solve
 from placement.solvers import exact, ilp, search
 from placement.solvers.assembly import assemble
-from placement.solvers.cpsat import settle
+from placement.solvers.cpsat import find_any_plan
 from placement.solvers.interface import Options
 from tests.placement.brute_force import optimum, seeds, tiny_optimum, tiny_scenario
 from tests.placement.handmade import network, request, scenario
@@ -16,7 +16,7 @@ from tests.placement.handmade import network, request, scenario
 def exact_unaided(case, options):
     """From any valid solution and without the bound, so that the integer program does all the work."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "solve", lambda *_: settle(case, options))
+        patch.setattr(search, "solve", lambda *_: find_any_plan(case, options))
         return exact.solve(case, options)
 
 
@@ -50,7 +50,7 @@ def test_the_compact_model_needs_no_help(seed):
 def test_they_find_the_optimum_around_a_pinned_request(run, seed):
     seed = next(s for s in range(20 * seed, 9999) if len(tiny_scenario(s).requests) > 1 and tiny_optimum(s) is not None)
     case = tiny_scenario(seed)
-    pinned = settle(replace(case, requests=case.requests[:1]), Options()).routes
+    pinned = find_any_plan(replace(case, requests=case.requests[:1]), Options()).routes
     best = optimum(case, pinned)
     if best is None:
         with pytest.raises(Infeasible, match="not proven"):

@@ -6,7 +6,7 @@ import pytest
 
 from placement import Infeasible, check_plan
 from placement.solvers.assembly import assemble
-from placement.solvers.cpsat import conflict, packing, settle
+from placement.solvers.cpsat import conflict, find_any_plan, packing
 from placement.solvers.interface import Options
 from tests.placement.brute_force import fewest_bins, seeds
 from tests.placement.handmade import network, request, scenario
@@ -25,6 +25,6 @@ def test_stages_fit_on_the_fewest_cpus_and_no_fewer(seed, monkeypatch):
     full, short = (
         scenario(network("a", a={"cpus": n, "units_per_cpu": units}), *requests) for n in (fewest, fewest - 1)
     )
-    assert check_plan(assemble(full, "exact", settle(full, Options()))) == []
+    assert check_plan(assemble(full, "exact", find_any_plan(full, Options()))) == []
     with pytest.raises(Infeasible, match="does not fit"):
-        settle(short, Options())
+        find_any_plan(short, Options())

@@ -2,9 +2,9 @@
 
 import math
 import os
-import time
 from dataclasses import replace
 from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 
@@ -13,6 +13,7 @@ from placement import Infeasible, check_plan, scenario_from_dict, solve
 from placement.solvers import cpsat, search
 from placement.solvers.assembly import assemble, solution_of
 from placement.solvers.interface import Options
+from placement.solvers.search import annealer, rebuilder
 from placement.solving.pipeline import solve_with
 from tests.placement.brute_force import optimum, tiny_scenario
 
@@ -21,13 +22,13 @@ LINE = {"nodes": list("abcd"), "links": [["a", "b"], ["b", "c"], ["c", "d"]]}
 
 
 @pytest.fixture
-def unaided(monkeypatch):
+def without_cp_sat(monkeypatch):
     """Take CP-SAT away, which would otherwise find the plans that the search misses."""
 
-    def settle(*_):
+    def find_any_plan(*_):
         raise Infeasible("the search found none")
 
-    monkeypatch.setattr(cpsat, "settle", settle)
+    monkeypatch.setattr(cpsat, "find_any_plan", find_any_plan)
 
 
 def searched(scenario, effort=0.1, **options):
@@ -41,7 +42,7 @@ def request(name, ingress, egress, *chain, **more):
     return {"name": name, "ingress": ingress, "egress": egress, "chain": list(chain), **more}
 
 
-@pytest.mark.usefixtures("unaided")
+@pytest.mark.usefixtures("without_cp_sat")
 @pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 270), marks=pytest.mark.slow)], ids=str)
 def test_it_finds_the_optimum_of_tiny_scenarios_with_every_constraint(seeds):
     for seed in seeds:
@@ -55,7 +56,7 @@ def test_it_finds_the_optimum_of_tiny_scenarios_with_every_constraint(seeds):
             )
 
 
-@pytest.mark.usefixtures("unaided")
+@pytest.mark.usefixtures("without_cp_sat")
 def test_it_finds_the_optimum_around_pinned_routes():
     compared = 0
     for seed in range(120):
@@ -71,9 +72,9 @@ def test_it_finds_the_optimum_around_pinned_routes():
     assert compared > 10
 
 
-@pytest.mark.usefixtures("unaided")
+@pytest.mark.usefixtures("without_cp_sat")
 @pytest.mark.parametrize("kind", ["medium", "wide", "long-chains", "unequal", "geographic", "large-constrained"])
-def test_many_new_requests_share_instances_with_pinned_ones_and_leave_them_be(kind):
+def test_many_new_requests_share_instances_with_pinned_ones_and_do_not_move_them(kind):
     scenario = scenario_from_dict(KINDS[kind].make(0))
     half = replace(scenario, requests=scenario.requests[::2])
     pinned = solution_of(searched(half, effort=0.005)).routes
@@ -113,7 +114,7 @@ def test_it_keeps_a_tight_packing_of_many_sizes():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("unaided")
+@pytest.mark.usefixtures("without_cp_sat")
 @pytest.mark.parametrize("kind", ["full-cpus", "full-links"])
 @pytest.mark.parametrize("seed", range(2))
 def test_it_finds_a_plan_where_there_is_hardly_room(kind, seed):
@@ -121,7 +122,7 @@ def test_it_finds_a_plan_where_there_is_hardly_room(kind, seed):
     assert len(searched(scenario, effort=0.3).chains) == len(scenario.requests)
 
 
-@pytest.mark.usefixtures("unaided")
+@pytest.mark.usefixtures("without_cp_sat")
 def test_it_routes_round_a_full_link():
     links = [{"ends": ["a", "b"], "capacity": 2}, ["a", "c"], ["c", "b"]]
     requests = [request("big", "a", "b", size=2), request("small", "a", "b")]
@@ -129,7 +130,7 @@ def test_it_routes_round_a_full_link():
     assert [chain.path for chain in plan.chains] == [("a", "b"), ("a", "c", "b")]
 
 
-@pytest.mark.usefixtures("unaided")
+@pytest.mark.usefixtures("without_cp_sat")
 def test_the_longest_chain_can_have_every_stage_on_a_node_of_its_own():
     names = [f"n{number}" for number in range(32)]
     topology = {"nodes": names, "links": [list(pair) for pair in pairwise(names)]}
@@ -137,7 +138,7 @@ def test_the_longest_chain_can_have_every_stage_on_a_node_of_its_own():
     assert searched(scenario_from_dict(data)).cost.total == 32 * 2500 + 31 * 10
 
 
-@pytest.mark.usefixtures("unaided")
+@pytest.mark.usefixtures("without_cp_sat")
 @pytest.mark.parametrize(("opening_cost", "pops"), [(5, 2), (500, 1)])
 def test_it_opens_more_pops_only_where_they_are_cheap(opening_cost, pops):
     requests = [request("west", "a", "a", "f"), request("east", "d", "d", "f")]
@@ -145,7 +146,7 @@ def test_it_opens_more_pops_only_where_they_are_cheap(opening_cost, pops):
     assert len({instance.node for instance in plan.instances}) == pops
 
 
-@pytest.mark.usefixtures("unaided")
+@pytest.mark.usefixtures("without_cp_sat")
 @pytest.mark.parametrize("number", [0, 1e-7, 10**9])
 def test_the_extremes_of_cost_and_size_do_not_overflow(number):
     pop = {"cpus": 10**5, "units_per_cpu": 10**9, "opening_cost": number}
@@ -158,9 +159,11 @@ def test_a_plan_from_cp_sat_is_improved_in_turn(monkeypatch):
     scenario = scenario_from_dict(KINDS["medium"].make(0))
     poor = solve(scenario, "random")
     improve = search.solver._Search.improve
-    monkeypatch.setattr(cpsat, "settle", lambda *_: solution_of(poor))
+    monkeypatch.setattr(cpsat, "find_any_plan", lambda *_: solution_of(poor))
     monkeypatch.setattr(
-        search.solver._Search, "improve", lambda self, start, gives_up: gives_up or improve(self, start, gives_up)
+        search.solver._Search,
+        "improve",
+        lambda self, start, may_give_up: may_give_up or improve(self, start, may_give_up),
     )
     assert searched(scenario, effort=0.02).cost.total < poor.cost.total
 
@@ -196,10 +199,33 @@ def test_it_stops_at_the_bound_with_the_same_plan_however_much_time_is_left():
     assert plan == searched(MEDIUM, 0.02, lower_bound=good_enough)
 
 
-def test_a_time_limit_buys_more_than_the_default_work():
-    started = time.monotonic()
-    searched(MEDIUM, effort=0.001, time_limit=0.5, started=started)
-    assert time.monotonic() - started > 0.45
+def test_more_time_buys_more_work(monkeypatch):
+    """The clock is simulated: it stands still but for 10 ms at each call of a kernel."""
+    work_of_calls = []
+    clock = SimpleNamespace(monotonic=lambda: len(work_of_calls) / 100)
+
+    def count_work(module, name, run_of):
+        kernel = getattr(module, name)
+
+        def counted(*args):
+            run = run_of(*args)
+            before = int(run["work"][0])
+            kernel(*args)
+            work_of_calls.append(int(run["work"][0]) - before)
+
+        monkeypatch.setattr(module, name, counted)
+
+    def work_within(time_limit):
+        work_of_calls.clear()
+        searched(MEDIUM, effort=0.001, time_limit=time_limit, started=0)
+        return sum(work_of_calls)
+
+    count_work(annealer, "anneal", lambda state, *_: state.assignment.run)
+    count_work(rebuilder, "rebuild", lambda _, assignment, *__: assignment.run)
+    monkeypatch.setattr("placement.solvers.search.effort.time", clock)
+    monkeypatch.setattr("placement.solvers.interface.time", clock)
+    default, short, long = map(work_within, (None, 3, 12))
+    assert 0 < 2 * default < short < long / 2
 
 
 @pytest.mark.parametrize("kind", ["medium", "large"])

@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from fractions import Fraction
 from math import gcd, lcm
 
-from topologies.network import Network
+from placement.model.costs import link_cost, opening_cost
+from placement.model.limits import is_host
+from placement.model.scenario import Scenario
 
 
 def as_written(value: float) -> Fraction:
@@ -18,6 +20,7 @@ def common_step(values: Iterable[float]) -> Fraction:
     return Fraction(gcd(*(v.numerator for v in exact)) or 1, lcm(*(v.denominator for v in exact)))
 
 
-def cost_step(network: Network) -> Fraction:
+def cost_step(scenario: Scenario) -> Fraction:
     """The number of which every plan's cost is a whole multiple."""
-    return common_step([node.opening_cost for node in network.nodes if node.cpus] + [k.cost for k in network.links])
+    openings = [opening_cost(scenario, node) for node in scenario.network.nodes if is_host(node)]
+    return common_step(openings + [link_cost(link) for link in scenario.network.links])

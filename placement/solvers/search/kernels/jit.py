@@ -10,11 +10,13 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from placement.solvers.search import tables
+from placement.solvers.search import arrays
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without its runtime, numba counts no references to the arrays, which would take most of a kernel's time.
+# The numpy error model leaves out the check for zero before each division. Leaving out the wrappers that C and Python
+# would call shortens the compilation.
 _COMMON: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, **_COMMON}
 
@@ -31,7 +33,8 @@ def inline(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It releases the GIL, and is cached wherever numba can write."""
-    # numba's cache notices a change only in the function's own file, but it is filed under this name.
+    # numba's cache notices a change only in the function's own file. It is keyed by the function's name, so a hash of
+    # the callees' files in that name makes a change in any of them compile it again.
     sources = b"".join(Path(file).read_bytes() for file in sorted(_source_files(function)))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
     try:
@@ -43,11 +46,11 @@ def kernel(function: Function) -> Function:
 @contextmanager
 def while_compiling(callback: Callable[[], None]) -> Iterator[None]:
     """Call back many times a second for as long as this thread compiles, and never when the cache serves it."""
-    with event.install_listener("numba:run_pass", _Listener(callback)):
+    with event.install_listener("numba:run_pass", _CompilerListener(callback)):
         yield
 
 
-class _Listener(event.Listener):
+class _CompilerListener(event.Listener):
     def __init__(self, callback: Callable[[], None]) -> None:
         self._callback = callback
         self._thread = threading.current_thread()
@@ -61,7 +64,8 @@ class _Listener(event.Listener):
 
 
 def _source_files(function: Any) -> set[str]:
-    files = {function.__code__.co_filename, __file__, tables.__file__}
+    """The files whose code is compiled into a function: its own, and those of the kernels that it calls."""
+    files = {function.__code__.co_filename, __file__, arrays.__file__}
     for name in function.__code__.co_names:
         if callee := getattr(function.__globals__.get(name), "py_func", None):
             files |= _source_files(callee)

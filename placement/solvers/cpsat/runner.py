@@ -7,20 +7,20 @@ from dataclasses import dataclass
 
 from ortools.sat.python import cp_model
 
-from placement.solvers.cpsat.model import Model
+from placement.solvers.cpsat.model import PlacementModel
 from placement.solvers.interface import Options, Solution
 
 _BUILDING_WORK = 2e-5
-"""A variable's worth, which deterministic time leaves out."""
+"""The work counted for building one variable, which CP-SAT's deterministic time leaves out."""
 _POLL_SECONDS = 0.05
 
-Tactic = Mapping[str, int]
-_LIGHT_PRESOLVE: Tactic = {"cp_model_probing_level": 0, "symmetry_level": 0, "max_presolve_iterations": 1}
-CLAUSES: Tactic = {**_LIGHT_PRESOLVE, "linearization_level": 0}
+CpSatParameters = Mapping[str, int]
+_LIGHT_PRESOLVE: CpSatParameters = {"cp_model_probing_level": 0, "symmetry_level": 0, "max_presolve_iterations": 1}
+CLAUSES: CpSatParameters = {**_LIGHT_PRESOLVE, "linearization_level": 0}
 """Clause learning alone, which is by far the quickest at finding a tight packing."""
-RELAXATION: Tactic = {**_LIGHT_PRESOLVE, "linearization_level": 2}
+RELAXATION: CpSatParameters = {**_LIGHT_PRESOLVE, "linearization_level": 2}
 """With the linear relaxation of every constraint, which is better at proofs."""
-SYMMETRY: Tactic = {
+SYMMETRY: CpSatParameters = {
     "linearization_level": 2,
     "symmetry_level": 4,
     "keep_symmetry_in_presolve": True,
@@ -30,7 +30,7 @@ SYMMETRY: Tactic = {
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class SolveResult:
     """The best solution found, if any, and the ticks that no solution is below: infinite if there is none."""
 
     solution: Solution | None
@@ -38,7 +38,7 @@ class Outcome:
     finished: bool = False
 
 
-class Engine:
+class CpSatRunner:
     """Solves models until it has done `work` (CP-SAT's deterministic seconds) or `options` says to stop."""
 
     def __init__(self, options: Options, work: float) -> None:
@@ -46,35 +46,35 @@ class Engine:
         self.work = work
 
     @classmethod
-    def by_default(cls, options: Options, work: float) -> "Engine":
-        """An engine that does `work`, unless a time limit takes its place."""
+    def by_default(cls, options: Options, work: float) -> "CpSatRunner":
+        """A runner that does `work`, unless a time limit takes its place."""
         return cls(options, work if options.time_limit is None else math.inf)
 
     def spent(self) -> bool:
         """Whether there is no work or no time left."""
         return self.work <= 0 or self.options.must_stop()
 
-    def solve(self, model: Model, tactic: Tactic, most_work: float = math.inf) -> Outcome:
+    def solve(self, model: PlacementModel, parameters: CpSatParameters, most_work: float = math.inf) -> SolveResult:
         """Look for the cheapest solution, or for any if the model has no objective."""
         self.work -= model.variables * _BUILDING_WORK
         while not self.spent():
             solver = cp_model.CpSolver()
-            for name, setting in {**tactic, "max_deterministic_time": min(self.work, most_work)}.items():
+            for name, setting in {**parameters, "max_deterministic_time": min(self.work, most_work)}.items():
                 setattr(solver.parameters, name, setting)
             status = self._run(solver, model)
             if status == cp_model.MODEL_INVALID:
                 raise RuntimeError(f"CP-SAT refused a model, which is a bug in chainsteer: {model.program.validate()}")
             if status == cp_model.INFEASIBLE:
-                return Outcome(None, math.inf, finished=True)
+                return SolveResult(None, math.inf, finished=True)
             floor = max(0, model.fixed + solver.response_proto.inner_objective_lower_bound)
             if status == cp_model.UNKNOWN:
-                return Outcome(None, floor)
+                return SolveResult(None, floor)
             solution = model.read(solver.value)
             if not model.forbid_slow_routes(solution):
-                return Outcome(solution, floor, finished=status == cp_model.OPTIMAL)
-        return Outcome(None, 0)
+                return SolveResult(solution, floor, finished=status == cp_model.OPTIMAL)
+        return SolveResult(None, 0)
 
-    def _run(self, solver: cp_model.CpSolver, model: Model) -> cp_model.CpSolverStatus:
+    def _run(self, solver: cp_model.CpSolver, model: PlacementModel) -> cp_model.CpSolverStatus:
         settings = solver.parameters
         settings.num_workers = 1
         settings.random_seed = self.options.seed

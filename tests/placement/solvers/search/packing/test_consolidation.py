@@ -4,7 +4,7 @@ import pytest
 
 from placement.model.scenario import Request, Scenario
 from placement.solvers.interface import Route
-from placement.solvers.search.tidying import tidied
+from placement.solvers.search.packing.consolidation import consolidated
 from topologies.network import Network, Node
 
 
@@ -15,5 +15,7 @@ from topologies.network import Network, Node
 def test_stages_share_an_instance_where_that_saves_one_and_is_not_pinned(sizes, pinned, numbers):
     requests = tuple(Request(name, "a", "a", ("f",), size) for name, size in zip("xyz", sizes, strict=True))
     routes = {name: (Route((("a", number),), (("a",), ("a",))),) for number, name in enumerate("xyz")}
-    result = tidied(Scenario(Network((Node("a"),), ()), requests), routes, {name: routes[name] for name in pinned})
+    result = consolidated(
+        Scenario(Network((Node("a"),), ()), requests), routes, {name: routes[name] for name in pinned}
+    )
     assert [route.instances[0][1] for (route,) in result.values()] == numbers

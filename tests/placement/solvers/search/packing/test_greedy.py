@@ -5,19 +5,19 @@ from collections import Counter
 import numpy as np
 
 from placement.model.scenario import Request, Scenario
-from placement.solvers.search.distances import survey
-from placement.solvers.search.packing import Packer
-from placement.solvers.search.problem import Problem
+from placement.solvers.search.encoding import EncodedScenario
+from placement.solvers.search.graph import build_graph
+from placement.solvers.search.packing.greedy import GreedyPacker
 from topologies.network import Link, Network, Node
 
 
 def packed(nodes, links, stages):
     """The load of each CPU by its node, and whether all fit. A stage is its ingress, type and size."""
     requests = tuple(Request(str(n), at, at, (vnf,), size) for n, (at, vnf, size) in enumerate(stages))
-    problem = Problem(Scenario(Network(tuple(nodes), tuple(map(Link, links))), requests), {})
-    seats, fits = Packer(problem, survey(problem, False, lambda: False)).pack(np.arange(len(nodes)))
+    encoded = EncodedScenario(Scenario(Network(tuple(nodes), tuple(map(Link, links))), requests), {})
+    placement, fits = GreedyPacker(encoded, build_graph(encoded, False, lambda: False)).pack(np.arange(len(nodes)))
     loads = Counter()
-    for (node, cpu), (_, _, size) in zip(seats[problem.stages].tolist(), stages, strict=True):
+    for (node, cpu), (_, _, size) in zip(placement[encoded.stages].tolist(), stages, strict=True):
         loads[nodes[node].name, cpu] += size
     return sorted((node, load) for (node, _), load in loads.items()), fits
 

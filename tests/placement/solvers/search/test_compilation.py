@@ -10,18 +10,18 @@ import pytest
 import placement
 from placement.solvers.interface import Options
 from placement.solvers.search import rebuilder
-from placement.solvers.search.kernels.compiling import inner
-from placement.solvers.search.loading import Interrupted, load
+from placement.solvers.search.compilation import CompilationInterrupted, load
+from placement.solvers.search.kernels.jit import inner
 
 CALLEE = """
-from placement.solvers.search.kernels.compiling import inner
+from placement.solvers.search.kernels.jit import inner
 @inner
 def answer():
     return {}
 """
 CALLER = """
 from callee import answer
-from placement.solvers.search.kernels.compiling import kernel, while_compiling
+from placement.solvers.search.kernels.jit import kernel, while_compiling
 @kernel
 def ask():
     return answer()
@@ -83,7 +83,7 @@ def test_compiling_is_announced_once_and_is_not_taken_from_the_time_limit():
 @pytest.mark.usefixtures("cold")
 def test_ctrl_c_ends_compiling_and_the_next_search_can_take_it_up():
     options = Options(progress=lambda *_: options.interrupted.set())
-    with pytest.raises(Interrupted):
+    with pytest.raises(CompilationInterrupted):
         load(options, with_annealer=False)
     again = Options()
     assert load(again, with_annealer=False).started > again.started
