@@ -200,9 +200,9 @@ def test_it_stops_at_the_bound_with_the_same_plan_however_much_time_is_left():
 
 
 def test_more_time_buys_more_work(monkeypatch):
-    """The clock is simulated: it stands still but for 10 ms at each call of a kernel."""
+    """The clock is simulated: it advances by a second for each million units of work that the kernels do."""
     work_of_calls = []
-    clock = SimpleNamespace(monotonic=lambda: len(work_of_calls) / 100)
+    clock = SimpleNamespace(monotonic=lambda: sum(work_of_calls) / 1e6)
 
     def count_work(module, name, run_of):
         kernel = getattr(module, name)
@@ -224,7 +224,7 @@ def test_more_time_buys_more_work(monkeypatch):
     count_work(rebuilder, "rebuild", lambda _, assignment, *__: assignment.run)
     monkeypatch.setattr("placement.solvers.search.effort.time", clock)
     monkeypatch.setattr("placement.solvers.interface.time", clock)
-    default, short, long = map(work_within, (None, 3, 12))
+    default, short, long = map(work_within, (None, 1, 4))
     assert 0 < 2 * default < short < long / 2
 
 
