@@ -2,7 +2,10 @@
 
 FRAMEWORK ?= os-ken
 OUT ?= out
+WORKERS ?= 2
 BIN = .venv/bin
+# One worker runs all the tests of a file, so that the fixtures which they share are made once.
+PYTEST = $(BIN)/python -m pytest -n $(WORKERS) --dist loadfile
 
 # These reach the shell as variables and not as text, so no file name can be taken for a command.
 override SCENARIO := $(value SCENARIO)
@@ -15,15 +18,16 @@ else ifneq ($(FRAMEWORK),os-ken)
 $(error FRAMEWORK must be os-ken or ryu, not '$(FRAMEWORK)')
 endif
 
-.PHONY: help setup emulate test quick lint package
+.PHONY: help setup emulate test test-kernel quick lint package
 
 help:
-	@echo 'make emulate   place, steer and prove in the lab: [SCENARIO=FILE] [FRAMEWORK=ryu] [ARGS=--shell]'
-	@echo 'make setup     only the Python environment, which is enough for placement'
-	@echo 'make test      every test, the lab included'
-	@echo 'make quick     the fast tests, without the lab'
-	@echo 'make lint      ruff, mypy and the import rules'
-	@echo 'make package   install from a wheel and from a git URL, and run the example on each'
+	@echo 'make emulate      place, steer and prove in the lab: [SCENARIO=FILE] [FRAMEWORK=ryu] [ARGS=--shell]'
+	@echo 'make setup        only the Python environment, which is enough for placement'
+	@echo 'make test         every test, the lab included'
+	@echo 'make test-kernel  the examples and the tests marked kernel, on the kernel datapath in QEMU'
+	@echo 'make quick        the fast tests, without the lab'
+	@echo 'make lint         ruff, mypy and the import rules'
+	@echo 'make package      install from a wheel and from a git URL, and run the example on each'
 
 setup:
 	@scripts/setup python solver
@@ -37,12 +41,17 @@ test:
 	@scripts/setup dev solver
 	@scripts/setup lab ryu || [ -z "$$CI" ]
 	@scripts/setup browser || [ -z "$$CI" ]
-	$(BIN)/python -m pytest -m 'not lab' $(ARGS)
+	$(PYTEST) -m 'not lab and not kernel' $(ARGS)
 	scripts/with-lab-rights $(BIN)/python -m pytest -m lab -p no:cacheprovider $(ARGS)
+
+# KERNEL_CACHE=FOLDER lets several checkouts share one unpacked kernel.
+test-kernel:
+	@scripts/setup kernel dev solver lab ryu
+	$(BIN)/python -m tests.kernel $(ARGS)
 
 quick:
 	@scripts/setup dev solver
-	$(BIN)/python -m pytest -m 'not lab and not slow' $(ARGS)
+	$(PYTEST) -m 'not lab and not kernel and not slow' $(ARGS)
 
 lint:
 	@scripts/setup dev

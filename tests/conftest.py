@@ -5,14 +5,18 @@ import sys
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
 
 from chainsteer.errors import MachineError
+from tests.kernel.handover import FOLDER_VARIABLE
 
 ROOT = Path(__file__).parent.parent
+IN_GUEST = FOLDER_VARIABLE in os.environ
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
-settings.load_profile("seeded")
+if not IN_GUEST:  # there the import takes seconds, and no lab test needs it
+    from hypothesis import settings
+
+    settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+    settings.load_profile("seeded")
 
 # A shell's background job ignores SIGINT, and so would every process that a test of Ctrl-C starts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -26,6 +30,8 @@ def pytest_runtest_setup(item):
             require_lab()
         except MachineError as error:
             pytest.skip(str(error))
+    elif item.get_closest_marker("kernel") and not IN_GUEST:
+        pytest.skip("it runs only in the guest of `make test-kernel`")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,5 +1,6 @@
 """Real frames on the far ends of the site's cables: the hosts that send them, and the instances that pass them on."""
 
+import select
 import socket
 import struct
 import threading
@@ -15,7 +16,9 @@ from tests.controller.site import CABLES, HOST_AT, HOSTS, INSTANCES, Fate, Packe
 _MARK = b"numbered"
 _ALL_PROTOCOLS = 3
 _SO_RCVBUFFORCE = 33
-_PATIENCE = 30
+_SOL_PACKET, _PACKET_IGNORE_OUTGOING = 263, 23
+_PATIENCE = 120
+_PROBABLY_LOST = 0.1
 _SURELY_LOST = 0.5
 
 
@@ -59,7 +62,7 @@ class Trip:
 
 
 class Traffic:
-    """Sends the `steady` packets, by name, round after round, and follows each by its number."""
+    """Sends the `steady` packets, by name, again and again, and follows each by its number."""
 
     def __init__(self, ports):
         self.steady, self.setups, self.eating = {}, [], set()
@@ -69,7 +72,8 @@ class Traffic:
         self._places = {interface(*p) if p in CABLES else far_end(*p): p for p in ports}
         self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ALL_PROTOCOLS))
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1 << 26)
-        self._numbering, self._arrived = threading.Lock(), threading.Event()
+        self._socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+        self._numbering = threading.Lock()
         for loop in (self._receive, self._send_steadily):
             threading.Thread(target=loop, daemon=True).start()
 
@@ -121,7 +125,8 @@ class Traffic:
         self.wait_for(*names)
         trips = [trip for trip in self.trips[self._counted_from :] if trip.name in names]
         self.count_afresh()
-        wait_until(lambda: all(trip.fates for trip in trips), 5)
+        if not wait_until(lambda: all(trip.fates for trip in trips), 5):
+            self.wait_for(*names)  # on a slow machine they may only be late, but not later than newer ones
         return dict(Counter(trip.name for trip in trips if not trip.fates))
 
     def count_afresh(self):
@@ -132,12 +137,20 @@ class Traffic:
         return [(trip.packet, trip.fates) for trip in self.trips if trip.wrong]
 
     def _send_steadily(self):
+        """Send a name's next packet when its last has arrived or seems lost, so that no queue grows on a slow machine.
+
+        Each name has its own pace, so a chain that is down does not thin out the others' traffic.
+        """
+        last = {}
         while True:
-            self._arrived.clear()
             for name, packet in self.steady.items():
-                self.send(packet, name)
+                if name not in last or last[name].fates or self._seems_lost(last[name]):
+                    last[name] = self.send(packet, name)
             time.sleep(0.005)
-            self._arrived.wait(0.1)  # a switch that is starved of CPU must not lose packets to a full buffer
+
+    def _seems_lost(self, trip):
+        """Whether it is overdue, and cannot be among frames that the receiver has yet to read."""
+        return time.monotonic() - trip.sent_at > _PROBABLY_LOST and not select.select([self._socket], [], [], 0)[0]
 
     def _receive(self):
         while True:
@@ -154,6 +167,5 @@ class Traffic:
                 trip.instances.append(INSTANCES[place][0])
             else:
                 trip.fates.append(arrival(trip.instances, HOST_AT[place], int.from_bytes(frame[:6])))
-                self._arrived.set()
             if place in INSTANCES and INSTANCES[place][0] not in self.eating:
                 self.transmit((place[0], INSTANCES[place][1]), frame)
