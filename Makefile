@@ -42,7 +42,7 @@ test:
 	@scripts/setup lab ryu || [ -z "$$CI" ]
 	@scripts/setup browser || [ -z "$$CI" ]
 	$(PYTEST) -m 'not lab and not kernel' $(ARGS)
-	scripts/with-lab-rights $(BIN)/python -m pytest -m lab -p no:cacheprovider $(ARGS)
+	scripts/with-lab-rights $(PYTEST) -m lab -p no:cacheprovider $(ARGS)
 
 # KERNEL_CACHE=FOLDER lets several checkouts share one unpacked kernel.
 test-kernel:
