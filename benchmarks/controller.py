@@ -4,7 +4,7 @@ python benchmarks/controller.py [compile] [install] [updates] [memory] [faults] 
 
 compile   1,300 chains on 1,000 nodes, or the plan given
 install   1,000 chains on 50 real switches, against ovs-ofctl
-updates   the same: change one chain, reroute, mend
+updates   the same: change one chain, reroute, repair
 memory    the same, over 200 reloads that each change another chain
 faults    the longest gap that real packets see, on four switches
 """
@@ -37,8 +37,8 @@ from emulation.lab.programs import FOLDER, ip, read_log, wait_until
 from placement import load_plan, scenario_from_dict, solve
 from placement.solvers.assembly import assemble, instance_keys, solution_of
 from placement.solvers.interface import Solution
-from tests.controller.rig import running
-from tests.controller.site import setup
+from tests.controller.support.rig import running
+from tests.controller.support.site import setup
 from topologies.sources.generate import paper_scenario
 
 
@@ -202,9 +202,9 @@ def time_updates(plan, site, python):
 
     busiest = max(site.controller.status()["switches"], key=lambda switch: switch["rules"])["node"]
     audits = [site.until("is in force", site.ovs.ofctl, "del-flows", busiest, "table=201") for _ in range(2)]
-    met.append(report("mend deleted rules by audit", max(audits), 10))
+    met.append(report("repair deleted rules by audit", max(audits), 10))
     site.until("is connected", site.ovs.restart)
-    met.append(report("mend all 50 switches after a restart, from the first connection", timed(site.rest), 2))
+    met.append(report("repair all 50 switches after a restart, from the first connection", timed(site.rest), 2))
     return all(met)
 
 

@@ -7,9 +7,10 @@
     for node, lines in compile_rules(load_plan("plan.json"), load_inventory("inventory.yaml")).items():
         print(node, len(lines))
 
-The `compiler` turns a plan and an `inventory` into `rules`, `routes` finds detours, and `updates` plans the safe
-steps from the tables as they are to the tables as wanted. `deployment` joins these, and is as pure as they are. Only
-`runtime`, with the Ryu app, does any I/O.
+The `compiler` turns a plan and an `inventory` into `rules`. `updates` plans the safe steps from the tables as they are
+to the tables as wanted, and `openflow` turns those steps into messages. `deployment` joins the compiler and the planner
+to what is known of the switches. All of these are free of sockets and clocks: those are in `runtime`, which has the Ryu
+app, and in `api`, the HTTP interface.
 """
 
 import os

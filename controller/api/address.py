@@ -23,5 +23,5 @@ def parse_address(text: str, flag: str) -> Address:
     try:
         host.encode("idna")  # as every socket call will
     except UnicodeError:
-        raise InputError(f"{flag}: {host!r} is no host name: each part between dots needs 1 to 63 letters") from None
+        raise InputError(f"{flag}: {host!r} is not a host name: each part between dots needs 1 to 63 letters") from None
     return Address(host, int(found[3]))

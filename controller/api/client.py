@@ -11,15 +11,16 @@ from chainsteer.errors import ChainsteerError
 from controller.api.address import Address
 
 _POLL_SECONDS = 0.05
-_PATIENCE_SECONDS = 5
-_HEALTHY_SHARE = 0.95
+_QUIET_SECONDS = 5  # a wait that is longer says what it is waiting for
+_HEALTHY_SHARE = 0.95  # an instance that returns fewer of its packets gets a remark
 
 
 def fetch_status(address: Address) -> dict[str, Any]:
+    """Get `/status`, or raise an error that says what answered instead."""
     try:
         status = json.loads(_get(address, "/status"))
     except (OSError, http.client.HTTPException) as error:
-        cause = getattr(error, "strerror", None) or "no proper answer"
+        cause = getattr(error, "strerror", None) or "the answer is not valid HTTP"
         raise ChainsteerError(
             f"no controller answers on {address}: {cause}. Start one with `python -m controller run --http {address}`."
         ) from None
@@ -41,7 +42,7 @@ def status_in_force(address: Address, seconds: float | None) -> dict[str, Any]:
             state = None
         if state == "in force" and (status := fetch_status(address))["in_force"]:
             return status
-        if not told and time.monotonic() > start + _PATIENCE_SECONDS:
+        if not told and time.monotonic() > start + _QUIET_SECONDS:
             told = True
             note(f"waiting: the plan is {fetch_status(address)['state']}" if state else f"waiting for {address}")
         time.sleep(_POLL_SECONDS)
@@ -49,6 +50,7 @@ def status_in_force(address: Address, seconds: float | None) -> dict[str, Any]:
 
 
 def show_status(status: Mapping[str, Any]) -> None:
+    """Print the status as two tables: the switches and the chains."""
     plan, reload = status["plan"], status["last_reload"]
     say(plain(f"{plan['file']} (sha256 {plan['sha256'][:12]}, loaded {plan['loaded_at']}) is {status['state']}."))
     if reload and not reload["ok"]:
@@ -84,7 +86,7 @@ def _packets(lane: Mapping[str, Any]) -> str:
 
 
 def _greatest_loss(lane: Mapping[str, Any]) -> str:
-    """Name the instance that keeps the most packets. A few may simply be on their way through it."""
+    """Name the instance that loses the most packets. A few may simply be on their way through it."""
     losing = [stage for stage in lane["stages"] if stage["out"] < _HEALTHY_SHARE * stage["in"]]
     if not losing:
         return ""

@@ -1,5 +1,6 @@
 """The status in Prometheus's text format."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -18,7 +19,7 @@ class _StatusCollector(Collector):
         status = self._status
         last_reload_ok = status["last_reload"] is None or status["last_reload"]["ok"]
         yield GaugeMetricFamily("chainsteer_in_force", "Whether the whole plan is in force.", status["in_force"])
-        yield GaugeMetricFamily("chainsteer_last_reload_ok", "0 while the last reload stands refused.", last_reload_ok)
+        yield GaugeMetricFamily("chainsteer_last_reload_ok", "0 if the last reload was refused.", last_reload_ok)
         reloads = CounterMetricFamily("chainsteer_reloads", "Reloads by result.", labels=["result"])
         for result, count in status["reloads"].items():
             reloads.add_metric([result], count)
@@ -39,29 +40,31 @@ class _StatusCollector(Collector):
         yield from (up, rules, problems)
 
     def _chains(self) -> Iterator[Metric]:
-        up = GaugeMetricFamily("chainsteer_chain_up", "Whether a chain is up or rerouted.", labels=["request"])
-        rerouted = GaugeMetricFamily("chainsteer_chain_rerouted", "Whether a chain is on a detour.", labels=["request"])
-        labels = ["request", "direction", "point"]
-        ends = CounterMetricFamily("chainsteer_chain_packets", "Packets entered and delivered.", labels=labels)
-        stages = CounterMetricFamily(
-            "chainsteer_stage_packets", "Packets into and out of an instance.", labels=[*labels, "stage", "instance"]
-        )
+        up = GaugeMetricFamily("chainsteer_chain_up", "Whether a chain is up or rerouted.")
+        rerouted = GaugeMetricFamily("chainsteer_chain_rerouted", "Whether a chain is on a detour.")
+        ends = CounterMetricFamily("chainsteer_chain_packets", "Packets entered and delivered.")
+        stages = CounterMetricFamily("chainsteer_stage_packets", "Packets into and out of an instance.")
+        seen: Counter[str] = Counter()
         for chain in self._status["chains"]:
-            request = plain(chain["request"])
-            up.add_metric([request], chain["state"] in ("up", "rerouted"))
-            rerouted.add_metric([request], chain["state"] == "rerouted")
+            labels = {"request": plain(chain["request"])}
+            seen[chain["request"]] += 1
+            if seen[chain["request"]] > 1:  # Prometheus refuses two series with the same labels
+                labels["chain"] = str(seen[chain["request"]])
+            up.add_sample(up.name, labels, chain["state"] in ("up", "rerouted"))
+            rerouted.add_sample(rerouted.name, labels, chain["state"] == "rerouted")
             for direction in ("forward", "reply"):
+                lane, lane_labels = chain[direction], labels | {"direction": direction}
                 for point in ("entered", "delivered"):
-                    ends.add_metric([request, direction, point], chain[direction][point])
-                for number, stage in enumerate(chain[direction]["stages"], start=1):
+                    ends.add_sample(f"{ends.name}_total", lane_labels | {"point": point}, lane[point])
+                for number, stage in enumerate(lane["stages"], start=1):
+                    stage_labels = lane_labels | {"stage": str(number), "instance": plain(stage["instance"])}
                     for point in ("in", "out"):
-                        stages.add_metric(
-                            [request, direction, point, str(number), plain(stage["instance"])], stage[point]
-                        )
+                        stages.add_sample(f"{stages.name}_total", stage_labels | {"point": point}, stage[point])
         yield from (up, rerouted, ends, stages)
 
 
 def metrics_text(status: Mapping[str, Any]) -> bytes:
+    """The body of `/metrics`: this status, and the process's own figures."""
     registry = CollectorRegistry()
     registry.register(_StatusCollector(status))
     ProcessCollector(registry=registry)

@@ -5,17 +5,23 @@ import socket
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from typing import Any
-
-from controller.runtime.service import Service
+from typing import Any, Protocol
 
 _TEXT = "text/plain; charset=utf-8"
+
+
+class StatusSource(Protocol):
+    """What the server needs of the running controller."""
+
+    def state(self) -> str: ...
+
+    def status(self) -> dict[str, Any]: ...
 
 
 class _Handler(BaseHTTPRequestHandler):
     timeout = 10
     server: Any
-    """The service."""
+    """The `StatusSource`, in the place where the base class keeps its server."""
 
     def do_GET(self) -> None:
         code, kind, body = _answer(self.server, self.path.partition("?")[0])
@@ -31,15 +37,16 @@ class _Handler(BaseHTTPRequestHandler):
         self.do_GET()
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Probes and scrapes would drown the log."""
+        """Log nothing: health checks and scrapes would fill the log."""
 
 
-def answer_http(service: Service, connection: socket.socket, peer: Any) -> None:
+def answer_http(service: StatusSource, connection: socket.socket, peer: Any) -> None:
+    """Answer the request on one connection."""
     with suppress(OSError):
         _Handler(connection, peer, service)  # type: ignore[arg-type]
 
 
-def _answer(service: Service, path: str) -> tuple[HTTPStatus, str, bytes]:
+def _answer(service: StatusSource, path: str) -> tuple[HTTPStatus, str, bytes]:
     match path:
         case "/status":
             return HTTPStatus.OK, "application/json", json.dumps(service.status()).encode()

@@ -1,69 +1,65 @@
-"""How a packet carries its place in a chain, and how a rule says whose it is.
+"""How a packet carries its lane and its position in that lane. No other module knows.
 
-A *lane* is one direction of one chain. Its cookie is a hash of its content, so an unchanged chain keeps its rules
-across plans and restarts, and a changed one gets rules that cannot be confused with the old ones.
+Both are in a *tag*, which is written over the destination MAC. That makes no packet longer, and survives every VNF that
+works at layer 2, including those that strip VLAN tags.
 
-    cookie   c5 7e | 8 more bits of the hash | 40-bit lane id
-    tag      6-bit position, 0b10 | 40-bit lane id            the destination MAC: unicast, locally administered
+    tag   6-bit position | 0b10 | 40-bit lane id        0b10 makes it a locally administered unicast address
 """
 
-from collections.abc import Iterable
-from hashlib import blake2b
+from collections.abc import Iterator
 
-from controller.rules import Edit, Rule, Term
-
-SHARED = 0xC57E << 48
-"""The cookie of the rules that belong to no one lane."""
+from controller.compiler.cookies import LANE_ID, SHARED
+from controller.rules.actions import Action, Clone, Output, Port, SetField, ToGroup
+from controller.rules.groups import Groups, branches
+from controller.rules.rule import STEER, Rule, Term
 
 LAST_POSITION = 63
 _FIELD = "eth_dst"
-_LANE_ID = (1 << 40) - 1
+_BROADCAST = (1 << 48) - 1
 
+TAG_MISS = Rule(SHARED, STEER, 1, None, ((_FIELD, _BROADCAST, None),))
+"""Drops broadcasts, which the table's last rule would do anyway. It is there for Open vSwitch's flow cache.
 
-def is_ours(cookie: int) -> bool:
-    return cookie >> 48 == SHARED >> 48
-
-
-def fingerprint(content: object) -> int:
-    """Hash nested tuples of text and numbers to 48 bits, alike in every process."""
-    return int.from_bytes(blake2b(ascii(content).encode(), digest_size=6).digest())
-
-
-class Cookies:
-    """Hands out cookies whose tags differ from each other's and from those of the lanes still on the switches."""
-
-    def __init__(self, installed: Iterable[int] = ()) -> None:
-        self._installed = {cookie & _LANE_ID: cookie for cookie in installed}
-        self._given = {0: SHARED}
-
-    def take(self, content_hash: int) -> int:
-        cookie = SHARED | content_hash
-        while (lane_id := cookie & _LANE_ID) in self._given or self._installed.get(lane_id, cookie) != cookie:
-            cookie = SHARED | fingerprint(cookie)
-        self._given[lane_id] = cookie
-        return cookie
-
-    def clash(self, cookies: Iterable[int]) -> bool:
-        """Whether one of these, found on a switch, has the tags of another lane that was given out."""
-        return any(self._given.get(cookie & _LANE_ID, cookie) != cookie for cookie in cookies)
+A cached flow matches only the fields that the lookup examined. With this rule, a cached drop always includes the tag's
+field, so it cannot catch the packets of a lane that is installed later.
+"""
 
 
 def has_tag(cookie: int, position: int) -> Term:
+    """The match on packets that are at this position of a lane."""
     return _FIELD, _tag(cookie, position), None
 
 
-def write_tag(cookie: int, position: int) -> Edit:
-    return _FIELD, _tag(cookie, position)
+def write_tag(cookie: int, position: int) -> Action:
+    """The action that moves a packet to this position of a lane."""
+    return SetField(_FIELD, _tag(cookie, position))
 
 
-def remove_tag(mac: int) -> Edit:
-    return _FIELD, mac
+def remove_tag(mac: int) -> Action:
+    """The action that ends a lane, and addresses the packet to the host with this MAC."""
+    return SetField(_FIELD, mac)
 
 
-def removes_tag(rule: Rule) -> bool:
-    """Whether this is a lane's last rule."""
-    return any(isinstance(value, int) and (value ^ rule.cookie) & _LANE_ID for _, value in rule.edits)
+def removes_tag(action: Action, cookie: int) -> bool:
+    """Whether an action takes a packet off the lane with this cookie. An edit of any other field does not."""
+    return isinstance(action, SetField) and action.field == _FIELD and (action.value ^ cookie) & LANE_ID != 0
+
+
+def mid_lane_outputs(rule: Rule, groups: Groups) -> Iterator[Port]:
+    """The ports to which a lane's rule can send a packet that has not reached the end of the lane."""
+
+    def follow(actions: tuple[Action, ...], entered: tuple[int, ...]) -> Iterator[Port]:
+        for action in actions:
+            if removes_tag(action, rule.cookie):
+                return
+            if isinstance(action, Output):
+                yield action.port
+            elif isinstance(action, Clone | ToGroup):
+                for branch, path in branches(action, groups, entered):
+                    yield from follow(branch, path)
+
+    return follow(rule.actions, ())
 
 
 def _tag(cookie: int, position: int) -> int:
-    return (position << 2 | 0b10) << 40 | cookie & _LANE_ID
+    return (position << 2 | 0b10) << 40 | cookie & LANE_ID

@@ -5,19 +5,24 @@ from itertools import product
 from typing import NamedTuple
 
 from chainsteer.errors import InputError
-from controller.compiler import carrier as tags
+from controller.compiler import carrier
+from controller.compiler.cookies import SHARED
 from controller.compiler.overlaps import families, overlapping_pairs
-from controller.rules import CLASSIFY, IPV4, IPV6, STEER, Port, Rule, Term
+from controller.rules.actions import Port, SetField
+from controller.rules.rule import CLASSIFY, IPV4, IPV6, STEER, Rule, Term
 from placement.model.scenario import PROTOCOLS, Match, PortRange, Prefix
 
 _TRANSPORTS = {PROTOCOLS[name]: name for name in ("tcp", "udp", "sctp")}
 _WHOLE: Term = ("ip_frag", 0, None)
-_FRAGMENT: Term = ("ip_frag", 1, 1)
-_ERRAND = "reg0"
-_EXACT_PRIORITIES = 10_000
-_LEVEL_OF_ZERO = 16_000
-_LEVELS = 32_000
+_FRAGMENT: Term = ("ip_frag", 1, 1)  # the lowest bit is set in every fragment, the first one too
+_DESTINATION_FIELD = "reg0"
 _MOST_REPORTED = 20
+
+# Each request priority on a port is mapped to a level, and each level takes two of OpenFlow's 65,536 priorities. So
+# there are fewer levels than possible request priorities. The highest OpenFlow priorities are left for `neighbours`.
+_LEVELS = 32_000
+_LEVEL_OF_ZERO = 16_000
+_EXACT_PRIORITIES = 10_000
 
 
 class Claim(NamedTuple):
@@ -28,10 +33,11 @@ class Claim(NamedTuple):
     match: Match
     priority: int
     cookie: int
-    errand: int
+    destination_id: int
 
     @property
     def packets(self) -> Match:
+        """The packets claimed, as they arrive on the port."""
         match = self.match
         return Match(match.dst, match.src, match.protocol, match.dst_port, match.src_port) if self.reply else match
 
@@ -45,11 +51,11 @@ def classify(node: str, port: Port, claims: Sequence[Claim]) -> frozenset[Rule]:
     for claim in claims:
         by_priority.setdefault(claim.priority, []).append(claim)
     faults = [
-        f"switch {node!r}, port {port!r}: {rivals[one]} and {rivals[other]} match the same packets at priority "
+        f"switch {node!r}, port {port!r}: {equals[one]} and {equals[other]} match the same packets at priority "
         f"{priority}. Give them different ports, matches or priorities."
-        for priority, rivals in by_priority.items()
-        if len(rivals) > 1
-        for one, other in overlapping_pairs([claim.packets for claim in rivals], _MOST_REPORTED)
+        for priority, equals in by_priority.items()
+        if len(equals) > 1
+        for one, other in overlapping_pairs([claim.packets for claim in equals], _MOST_REPORTED)
     ]
     if len(by_priority) > _LEVELS:
         faults.append(f"switch {node!r}, port {port!r}: at most {_LEVELS:,} different priorities fit on a port.")
@@ -57,26 +63,36 @@ def classify(node: str, port: Port, claims: Sequence[Claim]) -> frozenset[Rule]:
         raise InputError(*faults)
     levels = _levels(by_priority)
     rules = [rule for claim in claims for rule in _rules(port, claim, 2 * levels[claim.priority])]
-    # Should someone delete a rule, its guard drops the packets that would fall through to a chain of lower priority.
+    # Just below each rule is one that drops. If someone deletes the first, its packets cannot fall through to a chain
+    # of lower priority.
     lowest = 2 * min(levels.values())
-    guarded = (rule for rule in rules if rule.goto is not None and rule.priority > lowest)
-    return frozenset(rules).union(Rule(tags.SHARED, CLASSIFY, rule.priority - 1, port, rule.match) for rule in guarded)
+    guarded = (rule for rule in rules if feeds_lane(rule) and rule.priority > lowest)
+    return frozenset(rules).union(Rule(SHARED, CLASSIFY, rule.priority - 1, port, rule.match) for rule in guarded)
 
 
 def is_classifier(rule: Rule) -> bool:
+    """Whether a rule is part of one port's classifier, whether it feeds a lane or drops."""
     return rule.table == CLASSIFY and rule.port is not None
 
 
-def errand_of(rule: Rule) -> int | None:
-    """The errand of the lane that a classifier rule puts packets on, or `None` when the rule does anything else."""
-    errand = dict(rule.edits).get(_ERRAND)
-    intact = isinstance(errand, int) and rule == _entry(rule.cookie, errand, rule.priority, rule.port, rule.match)
-    return int(errand or 0) if intact else None
+def feeds_lane(rule: Rule) -> bool:
+    """Whether a classifier's rule passes its packets on to a lane."""
+    return rule.goto is not None
 
 
-def _entry(cookie: int, errand: int, priority: int, port: Port | None, match: tuple[Term, ...]) -> Rule:
-    # No rule reads the errand. It is there for a restarted controller, which has only the tables to go by.
-    return Rule(cookie, CLASSIFY, priority, port, match, ((_ERRAND, errand), tags.write_tag(cookie, 0)), None, STEER)
+def destination_id_of(rule: Rule) -> int | None:
+    """The destination id of the lane that a classifier's rule feeds, or `None` when the rule does anything else."""
+    for action in rule.actions:
+        if isinstance(action, SetField) and action.field == _DESTINATION_FIELD:
+            unaltered = rule == _entry(rule.cookie, action.value, rule.priority, rule.port, rule.match)
+            return action.value if unaltered else None
+    return None
+
+
+def _entry(cookie: int, destination_id: int, priority: int, port: Port | None, match: tuple[Term, ...]) -> Rule:
+    # No rule reads the destination id. It is there for a restarted controller, which knows only what the tables say.
+    actions = (SetField(_DESTINATION_FIELD, destination_id), carrier.write_tag(cookie, 0))
+    return Rule(cookie, CLASSIFY, priority, port, match, actions, STEER)
 
 
 def _rules(port: Port, claim: Claim, priority: int) -> Iterator[Rule]:
@@ -88,17 +104,17 @@ def _rules(port: Port, claim: Claim, priority: int) -> Iterator[Rule]:
             *_prefix(f"ipv{family}_dst", match.dst),
         )
         if match.protocol is None:
-            yield _entry(claim.cookie, claim.errand, priority, port, addresses)
+            yield _entry(claim.cookie, claim.destination_id, priority, port, addresses)
             continue
         terms = (*addresses, ("ip_proto", match.protocol, None))
         sources, targets = _blocks(match, "src", match.src_port), _blocks(match, "dst", match.dst_port)
         # A switch sees no ports in a fragment, nor the protocol in a later IPv6 one. Any fragment that may belong
         # here is dropped, or it would fall through to a chain of lower priority.
         if family == 6 or sources != [()] or targets != [()]:
-            yield Rule(tags.SHARED, CLASSIFY, priority + 1, port, (*(addresses if family == 6 else terms), _FRAGMENT))
+            yield Rule(SHARED, CLASSIFY, priority + 1, port, (*(addresses if family == 6 else terms), _FRAGMENT))
             terms = (*terms, _WHOLE)
         for source, target in product(sources, targets):
-            yield _entry(claim.cookie, claim.errand, priority, port, (*terms, *source, *target))
+            yield _entry(claim.cookie, claim.destination_id, priority, port, (*terms, *source, *target))
 
 
 def _prefix(field: str, prefix: Prefix | None) -> tuple[Term, ...]:
@@ -115,6 +131,7 @@ def _blocks(match: Match, side: str, ports: PortRange | None) -> list[tuple[Term
     first, last = ports
     blocks: list[tuple[Term, ...]] = []
     while first <= last:
+        # The largest power of two that divides `first` (any, if that is 0) and does not reach past `last`.
         size = min(first & -first or 0x10000, 1 << (last - first + 1).bit_length() - 1)
         blocks.append(((f"{_TRANSPORTS[match.protocol]}_{side}", first, None if size == 1 else 0x10000 - size),))
         first += size
@@ -122,7 +139,10 @@ def _blocks(match: Match, side: str, ports: PortRange | None) -> list[tuple[Term
 
 
 def _levels(priorities: Iterable[int]) -> dict[int, int]:
-    """Fit any integers into 1 to `_LEVELS`, in order. A level depends on its neighbours only where they crowd."""
+    """Fit any integers into 1 to `_LEVELS`, in order.
+
+    A priority keeps its own level unless others on the port need it, so a new request seldom changes another's rules.
+    """
     ordered = sorted(priorities)
     levels = {}
     level = 0
@@ -133,7 +153,7 @@ def _levels(priorities: Iterable[int]) -> dict[int, int]:
 
 
 def _own_level(priority: int) -> int:
-    """Exact for everyday priorities; beyond them, like a floating-point number with 6 bits after the point."""
+    """The level that a priority prefers: its own up to `_EXACT_PRIORITIES`, then one of 64 for each power of two."""
     size = abs(priority)
     if size > _EXACT_PRIORITIES:
         exponent = size.bit_length() - 7

@@ -6,15 +6,18 @@ asks about its own address get no answer, which keeps duplicate address detectio
 
 import struct
 
-from controller.compiler.carrier import SHARED
-from controller.rules import ANSWER, ARP, ARP_TYPE, CLASSIFY, IN_PORT, IPV6, TOP, Edit, Rule, Term
+from controller.compiler.cookies import SHARED
+from controller.rules.actions import IN_PORT, Action, CopyField, Output, SetField, ToController
+from controller.rules.rule import ANSWER, ARP, ARP_TYPE, CLASSIFY, IPV6, TOP, Rule, Term
 
 PROXY_MAC = 0x02_C5_7E_00_00_01
 
 _ICMPV6, _SOLICITATION, _ADVERTISEMENT = 58, 135, 136
-_ROUTER_SOLICITED_OVERRIDE = 0xE0000000
+_ROUTER_SOLICITED_OVERRIDE = 0xE0000000  # the three flags of an advertisement
+_TARGET_MAC_OPTION = 2
+_PUNTED_BYTES = 128  # enough for a solicitation with a VLAN tag
 _ARP_REQUEST: tuple[Term, ...] = (("eth_type", ARP_TYPE, None), ("arp_op", 1, None))
-_BACK: tuple[Edit, ...] = (("eth_dst", "eth_src"), ("eth_src", PROXY_MAC))
+_ADDRESS_TO_SENDER = (CopyField("eth_src", "eth_dst"), SetField("eth_src", PROXY_MAC))
 
 
 def _icmpv6(kind: int, *source: Term) -> tuple[Term, ...]:
@@ -31,21 +34,24 @@ def _arp_rules() -> list[Rule]:
         for bit in (1 << index for index in range(32))
         for sender in (0, bit)
     ]
-    answer: tuple[Edit, ...] = (
-        *_BACK,
-        ("arp_op", 2),
-        ("arp_tha", "arp_sha"),
-        ("arp_sha", PROXY_MAC),
-        ("reg0", "arp_spa"),
-        ("arp_spa", "arp_tpa"),
-        ("arp_tpa", "reg0"),
+    answer: tuple[Action, ...] = (
+        *_ADDRESS_TO_SENDER,
+        SetField("arp_op", 2),
+        CopyField("arp_sha", "arp_tha"),
+        SetField("arp_sha", PROXY_MAC),
+        # Swap the two IP addresses, by way of a register.
+        CopyField("arp_spa", "reg0"),
+        CopyField("arp_tpa", "arp_spa"),
+        CopyField("reg0", "arp_tpa"),
+        Output(IN_PORT),
     )
     return [
+        # A request from the address 0 is duplicate address detection, and is dropped.
         Rule(SHARED, CLASSIFY, TOP, None, (*_ARP_REQUEST, ("arp_spa", 0, None))),
         Rule(SHARED, CLASSIFY, TOP - 1, None, _ARP_REQUEST, goto=ARP),
         *differing,
         Rule(SHARED, ARP, 0),
-        Rule(SHARED, ANSWER, 1, None, _ARP_REQUEST, answer, IN_PORT),
+        Rule(SHARED, ANSWER, 1, None, _ARP_REQUEST, answer),
     ]
 
 
@@ -53,17 +59,19 @@ def _discovery_rules() -> list[Rule]:
     # The kernel datapath cannot turn a solicitation into an advertisement, so the controller sends that. The switch
     # also returns it as a solicitation *from* the address asked for, which tells the host the MAC just as well
     # (RFC 4861, 7.2.3) and needs no controller.
-    mirror: tuple[Edit, ...] = (
-        *_BACK,
-        ("ipv6_dst", "ipv6_src"),
-        ("ipv6_src", "nd_target"),
-        ("nd_target", "ipv6_dst"),
-        ("nd_sll", PROXY_MAC),
+    mirror: tuple[Action, ...] = (
+        ToController(_PUNTED_BYTES),
+        *_ADDRESS_TO_SENDER,
+        CopyField("ipv6_src", "ipv6_dst"),
+        CopyField("nd_target", "ipv6_src"),
+        CopyField("ipv6_dst", "nd_target"),
+        SetField("nd_sll", PROXY_MAC),
+        Output(IN_PORT),
     )
     solicitation = (*_icmpv6(_SOLICITATION), ("icmpv6_code", 0, None))
     return [
         Rule(SHARED, CLASSIFY, TOP, None, _icmpv6(_SOLICITATION, ("ipv6_src", 0, None))),
-        Rule(SHARED, CLASSIFY, TOP - 1, None, solicitation, mirror, IN_PORT, punt=True),
+        Rule(SHARED, CLASSIFY, TOP - 1, None, solicitation, mirror),
         Rule(SHARED, CLASSIFY, TOP, None, _icmpv6(_ADVERTISEMENT)),
     ]
 
@@ -74,16 +82,19 @@ RULES = frozenset((*_arp_rules(), *_discovery_rules()))
 
 def advertisement(frame: bytes) -> bytes | None:
     """The answer to a neighbour solicitation, or `None` when the frame is anything else."""
-    start = 18 if frame[12:14] in (b"\x81\x00", b"\x88\xa8") else 14
+    start = 18 if frame[12:14] in (b"\x81\x00", b"\x88\xa8") else 14  # the IPv6 header, after any VLAN tag
     packet = frame[start:]
     if len(packet) < 64 or frame[start - 2 : start] != IPV6.to_bytes(2):
         return None
-    asker, target = packet[8:24], packet[48:64]
-    if (packet[6], packet[7], packet[40]) != (_ICMPV6, 255, _SOLICITATION) or asker in (bytes(16), target):
+    next_header, hop_limit, asker, icmp_type, target = struct.unpack_from("!6xBB16s16xB7x16s", packet)
+    # Only a packet that no router has forwarded still has a hop limit of 255.
+    if (next_header, hop_limit, icmp_type) != (_ICMPV6, 255, _SOLICITATION) or asker in (bytes(16), target):
         return None
     proxy = PROXY_MAC.to_bytes(6)
-    body = struct.pack("!I16sBB6s", _ROUTER_SOLICITED_OVERRIDE, target, 2, 1, proxy)
+    body = struct.pack("!I16sBB6s", _ROUTER_SOLICITED_OVERRIDE, target, _TARGET_MAC_OPTION, 1, proxy)
     length = 4 + len(body)
+    # The checksum is the negated sum of all 16-bit words, modulo 0xFFFF. As 0x10000 is 1 modulo 0xFFFF, the bytes
+    # read as one large number give that same sum.
     total = int.from_bytes(target + asker + body) + length + _ICMPV6 + (_ADVERTISEMENT << 8)
     header = struct.pack(
         "!IHBB16s16sBxH", 6 << 28, length, _ICMPV6, 255, target, asker, _ADVERTISEMENT, -total % 0xFFFF

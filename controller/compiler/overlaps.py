@@ -17,7 +17,7 @@ def families(match: Match) -> tuple[int, ...]:
 def overlapping_pairs(matches: Sequence[Match], most: int) -> list[tuple[int, int]]:
     """The indices of up to `most` overlapping pairs.
 
-    A match is a box with one range a field. Sweeping along the most varied field avoids comparing every pair.
+    A match is a box with one range for each field. Sweeping along the most varied field avoids comparing every pair.
     """
     boxes = [_box(match) for match in matches]
     axis = max(range(len(boxes[0])), key=lambda field: len({box[field] for box in boxes}))
@@ -36,6 +36,7 @@ def overlapping_pairs(matches: Sequence[Match], most: int) -> list[tuple[int, in
 
 
 def _box(match: Match) -> tuple[_Range, ...]:
+    """The first and the last value that a match accepts in each field."""
     versions = families(match)
     return (
         (versions[0], versions[-1]),

@@ -1,27 +1,35 @@
 """Putting the lanes, classifiers and gates together into each switch's rules."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 from chainsteer.errors import InputError, Problem
-from controller.compiler import carrier as tags
-from controller.compiler import neighbours
+from controller.compiler import carrier, neighbours
 from controller.compiler.classifier import Claim, classify
-from controller.compiler.lanes import ENDPOINT, LINK, Lane, build_lane, instance_role, walk_of
-from controller.compiler.routes import Route
+from controller.compiler.cookies import SHARED, Cookies
+from controller.compiler.lanes import ENDPOINT, LINK, ROLE_FIELD, Lane, LanePair, build_lane, instance_role, lane_spec
+from controller.compiler.routes import ChainKey, ChainRoutes
 from controller.inventory.fit import PortUse, port_uses
 from controller.inventory.model import Inventory
-from controller.rules import CLASSIFY, GATE, STEER, TOP, Port, Rule
+from controller.rules.actions import Port, SetField
+from controller.rules.groups import Group
+from controller.rules.rule import CLASSIFY, GATE, STEER, TOP, Rule
 from placement.model.plan import Chain, Plan
 
-_MISSES = (
-    Rule(tags.SHARED, CLASSIFY, 0),
-    Rule(tags.SHARED, STEER, 0),
-    # With this rule a cached miss always includes the destination MAC, so it cannot swallow a tag that comes later.
-    Rule(tags.SHARED, STEER, 1, None, (("eth_dst", (1 << 48) - 1, None),)),
-)
+_MISSES = (Rule(SHARED, CLASSIFY, 0), Rule(SHARED, STEER, 0), carrier.TAG_MISS)
+"""They drop the packets that belong to no lane."""
+
+_NodePort = tuple[str, Port]
+
+
+class _Classifier(NamedTuple):
+    """One port's claims, and the rules that they were compiled to."""
+
+    claims: list[Claim]
+    rules: frozenset[Rule]
 
 
 @dataclass(frozen=True)
@@ -32,72 +40,73 @@ class Program:
     inventory: Inventory
     rules: Mapping[str, frozenset[Rule]]
     """By node."""
-    lanes: Mapping[str, tuple[Lane, Lane]]
-    """Each request's forward and reply lane."""
+    lanes: Mapping[ChainKey, LanePair]
     ports: Mapping[str, Mapping[Port, PortUse]]
     """By node, the ports that are ours and a use of each."""
-    cookies: tags.Cookies
-    listed: Mapping[str, list[Rule]]
+    cookies: Cookies
+    rule_lists: Mapping[str, list[Rule]]
     """What `rules` was made of. The next compilation compares lists, which is far quicker than making sets."""
-    classifiers: Mapping[tuple[str, Port], tuple[list[Claim], frozenset[Rule]]]
+    classifiers: Mapping[_NodePort, _Classifier]
+    groups: Mapping[str, frozenset[Group]] = field(default_factory=dict)
+    """By node, the groups that its rules use."""
+
+    def all_lanes(self) -> Iterator[Lane]:
+        """Both directions of every chain."""
+        return (lane for pair in self.lanes.values() for lane in pair)
 
 
 def compile_routes(
     plan: Plan,
     inventory: Inventory,
-    routes: Mapping[str, Route],
+    routes: ChainRoutes,
     *,
     previous: Program | None = None,
     installed: Iterable[int] = (),
 ) -> Program:
     """Compile a plan that fits its inventory.
 
-    `previous` only saves work. `installed` has the cookies on the switches, whose tags no other lane may take.
+    `previous` only saves work. `installed` has the cookies on the switches, whose lane ids no other lane may take.
     """
-    cookies = tags.Cookies(installed)
-    known = _reusable_lanes(plan, inventory, previous) if previous else {}
+    cookies = Cookies(installed)
+    reusable = _reusable_lanes(plan, inventory, previous) if previous else {}
 
-    def lane_of(chain: Chain, *, reply: bool) -> Lane:
-        lane = known.get((chain.request, reply))
+    def lane_of(key: ChainKey, chain: Chain, *, reply: bool) -> Lane:
+        lane = reusable.get((key, reply))
         if lane and lane.chain == chain:
-            walk, content_hash = lane.walk, lane.content_hash
+            spec, content_hash = lane.spec, lane.content_hash
         else:
-            lane, walk = None, walk_of(plan, inventory, chain, reply=reply)
-            content_hash = tags.fingerprint(tuple(walk))
+            lane, spec = None, lane_spec(plan, inventory, chain, reply=reply)
+            content_hash = spec.content_hash()
         cookie = cookies.take(content_hash)
-        return lane if lane and lane.cookie == cookie else build_lane(chain, walk, content_hash, cookie)
+        return lane if lane and lane.cookie == cookie else build_lane(chain, spec, content_hash, cookie)
 
     lanes = {}
-    listed: defaultdict[str, list[Rule]] = defaultdict(list)
-    claims: defaultdict[tuple[str, Port], list[Claim]] = defaultdict(list)
-    for request in plan.scenario.requests:
-        route = routes[request.name]
-        lanes[request.name] = (lane_of(route.forward, reply=False), lane_of(route.reply, reply=True))
-        for lane in lanes[request.name]:
-            claim = Claim(request.name, lane.walk.reply, request.match, request.priority, lane.cookie, lane.errand)
-            claims[lane.walk.steps[0][:2]].append(claim)
+    lists: defaultdict[str, list[Rule]] = defaultdict(list)
+    for key, route in routes.items():
+        lanes[key] = LanePair(lane_of(key, route.forward, reply=False), lane_of(key, route.reply, reply=True))
+        for lane in lanes[key]:
             for node, rule in lane.rules:
-                listed[node].append(rule)
+                lists[node].append(rule)
 
     ports: defaultdict[str, dict[Port, PortUse]] = defaultdict(dict)
     for use in port_uses(plan, inventory):
-        if ports[use.node].setdefault(use.port, use) is use:
-            listed[use.node].append(_gate(use.port, _role(plan, inventory, use)))
+        if ports[use.node].setdefault(use.port, use) is use:  # endpoints can share a port, which gets one gate
+            lists[use.node].append(_gate(use.port, _role(plan, inventory, use)))
 
-    classifiers = _classifiers(claims, previous)
+    classifiers = _classifiers(_claims(plan, lanes), previous)
     for node in {node for node, _ in classifiers}:
-        listed[node] += neighbours.RULES
-    for (node, _), (_, classifier) in classifiers.items():
-        listed[node] += classifier
+        lists[node] += neighbours.RULES
+    for (node, _), classifier in classifiers.items():
+        lists[node] += classifier.rules
     rules = {
-        node: previous.rules[node] if previous and previous.listed.get(node) == own else frozenset((*own, *_MISSES))
-        for node, own in listed.items()
+        node: previous.rules[node] if previous and previous.rule_lists.get(node) == own else frozenset((*own, *_MISSES))
+        for node, own in lists.items()
     }
-    return Program(plan, inventory, rules, lanes, dict(ports), cookies, dict(listed), classifiers)
+    return Program(plan, inventory, rules, lanes, dict(ports), cookies, dict(lists), classifiers)
 
 
-def _reusable_lanes(plan: Plan, inventory: Inventory, previous: Program) -> dict[tuple[str, bool], Lane]:
-    """By request and direction, the lanes whose switches, instances and endpoints are as they were."""
+def _reusable_lanes(plan: Plan, inventory: Inventory, previous: Program) -> dict[tuple[ChainKey, bool], Lane]:
+    """By chain and direction, the lanes whose switches, instances and endpoints are as they were."""
     before = previous.inventory
     if before.switches != inventory.switches:
         return {}
@@ -107,23 +116,34 @@ def _reusable_lanes(plan: Plan, inventory: Inventory, previous: Program) -> dict
         if plan.instance.get(name) != instance or before.instances.get(name) != inventory.instances.get(name)
     }
     return {
-        (request, lane.walk.reply): lane
-        for request, pair in previous.lanes.items()
-        if before.endpoints[request] == inventory.endpoints.get(request)
+        (key, lane.spec.reply): lane
+        for key, pair in previous.lanes.items()
+        if before.endpoints[key.request] == inventory.endpoints.get(key.request)
         for lane in pair
         if altered.isdisjoint(lane.chain.instances)
     }
 
 
-def _classifiers(
-    claims: Mapping[tuple[str, Port], list[Claim]], previous: Program | None
-) -> dict[tuple[str, Port], tuple[list[Claim], frozenset[Rule]]]:
+def _claims(plan: Plan, lanes: Mapping[ChainKey, LanePair]) -> dict[_NodePort, list[Claim]]:
+    """Each endpoint port's claims. A request makes one at each of its ends, which feeds its first chain."""
+    claims: defaultdict[_NodePort, list[Claim]] = defaultdict(list)
+    for request in plan.scenario.requests:
+        for lane in lanes.get(ChainKey(request.name), ()):
+            first = lane.spec.steps[0]
+            claims[first.node, first.in_port].append(
+                Claim(request.name, lane.spec.reply, request.match, request.priority, lane.cookie, lane.destination_id)
+            )
+    return claims
+
+
+def _classifiers(claims: Mapping[_NodePort, list[Claim]], previous: Program | None) -> dict[_NodePort, _Classifier]:
+    """Compile every port's claims, and report the conflicts on all ports together."""
     classifiers = {}
     problems: list[Problem] = []
-    for where, rivals in claims.items():
+    for where, own in claims.items():
         before = previous.classifiers.get(where) if previous else None
         try:
-            classifiers[where] = before if before and before[0] == rivals else (rivals, classify(*where, rivals))
+            classifiers[where] = before if before and before.claims == own else _Classifier(own, classify(*where, own))
         except InputError as error:
             problems += error.problems
     if problems:
@@ -142,4 +162,4 @@ def _role(plan: Plan, inventory: Inventory, use: PortUse) -> int:
 
 @lru_cache(maxsize=4096)
 def _gate(port: Port, role: int) -> Rule:
-    return Rule(tags.SHARED, GATE, TOP, port, (), (("metadata", role),), None, CLASSIFY if role == ENDPOINT else STEER)
+    return Rule(SHARED, GATE, TOP, port, (), (SetField(ROLE_FIELD, role),), CLASSIFY if role == ENDPOINT else STEER)

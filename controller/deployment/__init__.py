@@ -1,1 +1,5 @@
-"""A plan on real switches: their ports and tables, the changes that they are due, and the status. No I/O."""
+"""A plan on real switches, with no I/O and no clock.
+
+`deployment` keeps the compiled plan up to date, and gives each switch its next change. `switch` is what is known of one
+switch, `ports` finds the inventory's ports on it, and `foreign` judges other applications' rules. `status` reports.
+"""

@@ -4,16 +4,17 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from controller.compiler.program import Program, compile_routes
-from controller.compiler.routes import Route, planned_routes, reroute
-from controller.deployment.ports import Binding, Resolved, resolve
-from controller.deployment.switch import Switch
+from controller.compiler.routes import ChainKey, ChainRoutes, planned_routes, reroute
+from controller.deployment.ports import Binding, ResolvedPorts, resolve
+from controller.deployment.switch import SwitchState
 from controller.inventory.model import Inventory
-from controller.updates.model import NOTHING, Delay, Steps, Target
+from controller.rules.rule import Rule
+from controller.updates.model import NOTHING, NextSteps, Target, WaitLevel
 from controller.updates.planner import next_steps
 from placement.model.plan import Plan
 from topologies.network import Hop
 
-_UNSEEN = Resolved({}, {})
+_UNSEEN = ResolvedPorts({}, {})  # the ports of a switch that has never connected
 
 
 class ChainState(NamedTuple):
@@ -21,46 +22,51 @@ class ChainState(NamedTuple):
 
     state: str
     cause: str | None = None
-    passing: bool = False
-    """It is pending, and should not be for long."""
+    transient: bool = False
+    """It is pending, but no fault holds it up."""
 
 
 class Deployment:
     """Call `step` after anything has changed, and whenever `is_due`."""
 
     def __init__(self, plan: Plan, inventory: Inventory, drain: float, now: float) -> None:
-        self.switches: dict[int, Switch] = {}
-        self.steps = Steps(busy=True)
-        self.ports: dict[str, Resolved] = {}
+        self.switches: dict[int, SwitchState] = {}
+        self.steps = NextSteps(busy=True)
+        self.ports: dict[str, ResolvedPorts] = {}
         self.bindings: dict[str, Binding] = {}
         self._drain = drain
-        self._waits: dict[int, object] = {}
+        self._waits: dict[int, WaitLevel] = {}
         self._target = Target({}, frozenset(), {})
         self.program: Program
-        self.routes: dict[str, Route] = {}
+        self.routes: ChainRoutes = {}
         self.load(plan, inventory, now)
 
     def load(self, plan: Plan, inventory: Inventory, now: float) -> None:
-        """Aim at a plan that fits its inventory. If that raises `InputError`, nothing has changed."""
+        """Make a new plan the target. It must be one that fits its inventory.
+
+        If compiling it raises `InputError`, nothing has changed. Otherwise call `step` before asking for any state.
+        """
         planned = planned_routes(plan, inventory)
         previous = getattr(self, "program", None)
         self.program = compile_routes(plan, inventory, planned, previous=previous, installed=self._installed())
         self.plan, self.inventory, self._planned = plan, inventory, planned
         self._detours, self.routes = self.routes, planned
-        self._rerouted_for: object = None
+        self._rerouted_for: object = None  # the faults that `routes` allow for
         self.nodes = {switch.dpid: node for node, switch in inventory.switches.items()}
         for dpid in self.nodes:
             self.switch(dpid, now).retry()
-        self._resolved_for: dict[str, object] = {}
+        self._resolved_for: dict[str, object] = {}  # by node, the port report that `ports` was made from
         self.ports = {}
-        self._stale = True
+        self._stale = True  # `_target` is out of date
 
-    def switch(self, dpid: int, now: float) -> Switch:
+    def switch(self, dpid: int, now: float) -> SwitchState:
+        """The switch with this dpid, which is added if it is new."""
         if dpid not in self.switches:
-            self.switches[dpid] = Switch(dpid, now)
+            self.switches[dpid] = SwitchState(dpid, now)
         return self.switches[dpid]
 
     def name(self, dpid: int) -> str:
+        """What messages call a switch."""
         return f"switch {self.nodes[dpid]!r}" if dpid in self.nodes else f"switch {dpid:016x}"
 
     def is_due(self, now: float) -> bool:
@@ -71,49 +77,51 @@ class Deployment:
         return drained or self._waits != self._waits_now(now)
 
     def step(self, now: float) -> None:
+        """Send each switch the change that is safe now, if there is one."""
         self._stepped_at = now
         self.switches = {dpid: switch for dpid, switch in self.switches.items() if switch.channel or dpid in self.nodes}
         self._waits = self._waits_now(now)
         self._retarget()
         for dpid, switch in self.switches.items():
-            switch.forget_errors(self._target.switches.get(dpid, NOTHING).rules)
+            switch.forget_errors(self._target.switches.get(dpid, NOTHING))
         views = {dpid: switch.view(self.name(dpid), now) for dpid, switch in self.switches.items()}
         self.steps = next_steps(self._target, views, self.steps.idle_since, now, self._drain)
         for dpid, change in self.steps.changes.items():
             self.switches[dpid].apply(change, now)
 
-    def check_tags(self, switch: Switch) -> None:
-        """Pick other tags if a lane found on a switch that has just connected has the same as a wanted one."""
+    def check_cookies(self, switch: SwitchState) -> None:
+        """Choose other cookies if a switch that has just connected holds an old lane with a wanted lane's id."""
         if self.program.cookies.clash(switch.cookies()):
             self._compile()
 
-    def chain_states(self) -> dict[str, ChainState]:
+    def chain_states(self) -> dict[ChainKey, ChainState]:
+        """The state of every chain, as of the last step."""
         refusals = {
             rule.cookie: f"{self.name(dpid)} refused a rule: {error}"
             for dpid, switch in self.switches.items()
             for rule, error in switch.errors.items()
-            if rule
+            if isinstance(rule, Rule)
         }
         states = {}
-        for request, lanes in self.program.lanes.items():
+        for key, lanes in self.program.lanes.items():
             cookies = [lane.cookie for lane in lanes]
             waits = [self.steps.waits[cookie] for cookie in cookies if cookie in self.steps.waits]
             if waits:
                 faults = (causes.get(cookie) for causes in (self._target.down, refusals) for cookie in cookies)
                 fault = next(filter(None, faults), None)
-                delay, cause = (Delay.BLOCKED, fault) if fault else max(waits)
-                dropped = delay == Delay.BLOCKED and not self.steps.dropped.isdisjoint(cookies)
-                states[request] = ChainState("down" if dropped else "pending", cause, delay < Delay.BLOCKED)
-            elif cut := self.routes[request].cut:
-                states[request] = ChainState("rerouted", _is_down(cut))
+                level, cause = (WaitLevel.BLOCKED, fault) if fault else max(waits)
+                dropped = level == WaitLevel.BLOCKED and not self.steps.dropped.isdisjoint(cookies)
+                states[key] = ChainState("down" if dropped else "pending", cause, level < WaitLevel.BLOCKED)
+            elif link := self.routes[key].failed_link:
+                states[key] = ChainState("rerouted", _is_down(link))
             else:
-                states[request] = ChainState("up")
+                states[key] = ChainState("up")
         return states
 
     @property
     def state(self) -> str:
-        """`in force`, `draining` (so, but for old rules yet to go), `updating`, or `degraded`."""
-        if any(wait.delay == Delay.BLOCKED for wait in self.steps.waits.values()):
+        """`in force`, `draining` (in force, with old rules still to remove), `updating`, or `degraded`."""
+        if any(wait.level == WaitLevel.BLOCKED for wait in self.steps.waits.values()):
             return "degraded"
         if any(self.switches[dpid].errors for dpid in self._target.switches if dpid in self.switches):
             return "degraded"
@@ -127,10 +135,12 @@ class Deployment:
             return "draining"
         return "updating" if self.steps.busy or unread else "in force"
 
-    def _waits_now(self, now: float) -> dict[int, object]:
-        return {dpid: wait.delay for dpid, switch in self.switches.items() if (wait := switch.wait("", now))}
+    def _waits_now(self, now: float) -> dict[int, WaitLevel]:
+        """The switches that cannot be given rules now."""
+        return {dpid: wait.level for dpid, switch in self.switches.items() if (wait := switch.wait("", now))}
 
     def _installed(self) -> set[int]:
+        """The cookies of our rules on all the switches."""
         return {cookie for switch in self.switches.values() for cookie in switch.cookies()}
 
     def _compile(self) -> None:
@@ -142,9 +152,9 @@ class Deployment:
     def _retarget(self) -> None:
         """Bring the target up to date, redoing only what a changed port or switch calls for."""
         for node, uses in self.program.ports.items():
-            real = self.switches[self.inventory.switches[node].dpid].ports
-            if real is not None and self._resolved_for.get(node) is not real:
-                self._resolved_for[node], self.ports[node] = real, resolve(uses, real)
+            reported = self.switches[self.inventory.switches[node].dpid].ports
+            if reported is not None and self._resolved_for.get(node) is not reported:
+                self._resolved_for[node], self.ports[node] = reported, resolve(uses, reported)
                 self._stale = True
         down = frozenset(self._down_hops())
         unreachable = frozenset(self.nodes[dpid] for dpid in self._waits if dpid in self.nodes) if down else None
@@ -161,6 +171,7 @@ class Deployment:
             self._stale = False
 
     def _down_hops(self) -> Iterator[Hop]:
+        """Both directions of each link that has a fault at either end."""
         for node, resolved in self.ports.items():
             for port in resolved.faults:
                 match self.program.ports[node][port].place:
@@ -171,24 +182,25 @@ class Deployment:
         bindings = {}
         for node, rules in self.program.rules.items():
             resolved = self.ports.get(node, _UNSEEN)
-            binding, before = Binding(rules, resolved.numbers, resolved.contested), self.bindings.get(node)
+            binding = Binding(rules, self.program.groups.get(node, frozenset()), resolved.numbers, resolved.ambiguous)
+            before = self.bindings.get(node)  # if it is equal, it has already worked out `wanted`
             bindings[node] = before if before and before == binding else binding
         self.bindings = bindings
         switches = {self.inventory.switches[node].dpid: binding.wanted for node, binding in bindings.items()}
 
         faults = {(node, port): cause for node, ports in self.ports.items() for port, cause in ports.faults.items()}
-        down, stranded = {}, set()
-        suspects = {lane for node, _ in faults for lane in bindings[node].wanted.lanes}
-        for request, lanes in self.program.lanes.items() if faults else ():
-            route = self.routes[request]
+        down, unroutable = {}, set()
+        affected = {lane for node, _ in faults for lane in bindings[node].wanted.lanes}
+        for key, lanes in self.program.lanes.items() if faults else ():
+            route = self.routes[key]
             for lane in lanes:
-                if route.stranded and route.cut:
-                    down[lane.cookie] = f"{_is_down(route.cut)} and no other route is within the limits"
-                    stranded.add(lane.cookie)
-                elif lane.cookie in suspects and (port := next((p for p in lane.ports() if p in faults), None)):
+                if route.unroutable and route.failed_link:
+                    down[lane.cookie] = f"{_is_down(route.failed_link)} and no other route is within the limits"
+                    unroutable.add(lane.cookie)
+                elif lane.cookie in affected and (port := next((p for p in lane.ports() if p in faults), None)):
                     down[lane.cookie] = faults[port]
-        cookies = {lane.cookie for lanes in self.program.lanes.values() for lane in lanes}
-        return Target(switches, cookies, down, stranded)
+        cookies = {lane.cookie for lane in self.program.all_lanes()}
+        return Target(switches, cookies, down, unroutable)
 
 
 def _is_down(hop: Hop) -> str:

@@ -1,40 +1,46 @@
-"""A switch's real ports, and one node's rules with their port numbers."""
+"""The ports that a switch reports, and one node's rules and groups with their port numbers."""
 
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from controller.compiler.carrier import SHARED
+from controller.compiler.cookies import SHARED
 from controller.inventory.fit import PortUse
 from controller.inventory.model import openflow_name
-from controller.rules import GATE, IN_PORT, TOP, Port, Rule
+from controller.rules.actions import IN_PORT, Action, Clone, Output, Port
+from controller.rules.groups import Group
+from controller.rules.rule import GATE, TOP, Rule
 from controller.updates.model import Wanted
 
 
-class RealPort(NamedTuple):
+class ReportedPort(NamedTuple):
+    """A port as its switch reports it."""
+
     name: str
     up: bool
 
 
-class Resolved(NamedTuple):
+class ResolvedPorts(NamedTuple):
     """The number of each inventory port that a switch has, and what is wrong with those that cannot be used."""
 
     numbers: dict[Port, int]
     faults: dict[Port, str]
-    contested: frozenset[int] = frozenset()
+    ambiguous: frozenset[int] = frozenset()
     """Numbers that two entries claim, one by name. Nothing may enter there."""
 
 
-def resolve(uses: Mapping[Port, PortUse], real: Mapping[int, RealPort]) -> Resolved:
+def resolve(uses: Mapping[Port, PortUse], reported: Mapping[int, ReportedPort]) -> ResolvedPorts:
+    """Find a node's inventory ports among those that its switch reports by number."""
     named: defaultdict[Port, list[int]] = defaultdict(list)
-    for number, port in real.items():
+    for number, port in reported.items():
         named[openflow_name(port.name)].append(number)
     claimants: defaultdict[int, list[Port]] = defaultdict(list)
     faults = {}
     for wanted in uses:
-        found = named[openflow_name(wanted)] if isinstance(wanted, str) else [wanted] * (wanted in real)
+        found = named[openflow_name(wanted)] if isinstance(wanted, str) else [wanted] * (wanted in reported)
         if len(found) == 1:
             claimants[found[0]].append(wanted)
         else:
@@ -46,29 +52,63 @@ def resolve(uses: Mapping[Port, PortUse], real: Mapping[int, RealPort]) -> Resol
             faults |= dict.fromkeys(ports, f"is in the inventory twice, as {both}: write a shared port the same way")
             continue
         numbers[ports[0]] = number
-        if not real[number].up:
+        if not reported[number].up:
             faults[ports[0]] = "is down"
     causes = {port: f"port {port!r} of switch {uses[port].node!r} ({uses[port]}) {why}" for port, why in faults.items()}
-    return Resolved(numbers, causes, frozenset(number for number, ports in claimants.items() if len(ports) > 1))
+    ambiguous = frozenset(number for number, ports in claimants.items() if len(ports) > 1)
+    return ResolvedPorts(numbers, causes, ambiguous)
 
 
 @dataclass(frozen=True)
 class Binding:
-    """A node's compiled `rules`, on a switch whose ports have these `numbers`."""
+    """A node's compiled `rules` and `groups`, on a switch whose ports have these `numbers`."""
 
     rules: frozenset[Rule]
+    groups: frozenset[Group]
     numbers: dict[Port, int]
-    contested: frozenset[int]
+    ambiguous: frozenset[int]
 
     @cached_property
     def wanted(self) -> Wanted:
-        as_written = all(self.numbers.get(rule.port or 0) == rule.port for rule in self.rules if rule.table == GATE)
-        bound = self.rules if as_written else frozenset(filter(None, map(self.bind, self.rules)))
-        closed = (Rule(SHARED, GATE, TOP, number) for number in self.contested)
-        return Wanted(bound.union(closed), frozenset(rule.cookie for rule in self.rules) - {SHARED})
+        """What the switch should hold."""
+        # Every port that a rule names has a gate. So if all gates have their numbers already, all rules do.
+        numbered = all(self.numbers.get(rule.port or 0) == rule.port for rule in self.rules if rule.table == GATE)
+        rules = self.rules if numbered else frozenset(filter(None, map(self.bind, self.rules)))
+        closed = (Rule(SHARED, GATE, TOP, number) for number in self.ambiguous)
+        lanes = frozenset(rule.cookie for rule in self.rules) - {SHARED}
+        return Wanted(rules.union(closed), lanes, frozenset(map(self._bind_group, self.groups)))
 
     def bind(self, rule: Rule) -> Rule | None:
-        """The rule with port numbers, unless the switch lacks one of its ports."""
-        port = None if rule.port is None else self.numbers.get(rule.port, 0)
-        output = rule.output if rule.output is None or rule.output == IN_PORT else self.numbers.get(rule.output, 0)
-        return None if port == 0 or output == 0 else Rule(*rule[:3], port, rule.match, rule.edits, output, *rule[7:])
+        """The rule with port numbers, or `None` if the switch lacks one of its ports."""
+        try:
+            return rule._replace(port=self._number(rule.port), actions=self._bind_actions(rule.actions))
+        except KeyError:
+            return None
+
+    def _bind_group(self, group: Group) -> Group:
+        """The group with port numbers, less the buckets that need a port which the switch lacks."""
+        buckets = []
+        for bucket in group.buckets:
+            with suppress(KeyError):
+                actions = self._bind_actions(bucket.actions)
+                buckets.append(bucket._replace(actions=actions, watch_port=self._number(bucket.watch_port)))
+        return group._replace(buckets=tuple(buckets))
+
+    def _bind_actions(self, actions: tuple[Action, ...]) -> tuple[Action, ...]:
+        """The actions with port numbers. Raises `KeyError` for a port that the switch lacks."""
+        bound: list[Action] = []
+        for action in actions:
+            if isinstance(action, Output) and action.port != IN_PORT:
+                bound.append(self._outputs[action.port])
+            elif isinstance(action, Clone):
+                bound.append(Clone(self._bind_actions(action.actions)))
+            else:
+                bound.append(action)
+        return tuple(bound)
+
+    @cached_property
+    def _outputs(self) -> dict[Port, Output]:
+        return {port: Output(number) for port, number in self.numbers.items()}
+
+    def _number(self, port: Port | None) -> int | None:
+        return None if port is None else self.numbers[port]

@@ -3,21 +3,22 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from controller.compiler.carrier import fingerprint, is_ours
-from controller.deployment.ports import RealPort
-from controller.rules import GATE, TABLES, TOP, Rule
-from controller.updates.model import Change, Delay, View, Wait
+from controller.compiler.cookies import fingerprint, is_ours
+from controller.deployment.ports import ReportedPort
+from controller.rules.groups import OUR_GROUP_IDS, Group
+from controller.rules.rule import Rule
+from controller.updates.model import Change, Errors, SwitchView, TableDump, Wait, WaitLevel, Wanted
 
 AUDIT_SECONDS = 5
+"""How often the tables are read and compared with the plan."""
 SILENT_SECONDS = 3
+"""How long a switch may take to answer."""
 GRACE_SECONDS = 10
 """How long a switch may take to connect: Open vSwitch waits up to 8 s between attempts."""
 
-_NORMAL_FLOOD_ALL = (0xFFFFFFFA, 0xFFFFFFFB, 0xFFFFFFFC)
-
 
 class Channel(Protocol):
-    """The way to a switch. Answers come back in the order of the calls, to `Switch.was_read` and `was_changed`."""
+    """A connection. Answers come back in the order of the calls, to `SwitchState.was_read` and `was_changed`."""
 
     def read(self) -> None: ...
 
@@ -26,33 +27,42 @@ class Channel(Protocol):
     def close(self) -> None: ...
 
 
-class Switch:
+class SwitchState:
+    """One switch, connected or not. Methods that depend on the time take it as `now`, in seconds."""
+
     def __init__(self, dpid: int, now: float) -> None:
         self.dpid = dpid
         self.channel: Channel | None = None
-        self.ports: Mapping[int, RealPort] | None = None
+        self.ports: Mapping[int, ReportedPort] | None = None
         """As last reported, also while it is not connected."""
         self.rules: frozenset[Rule] | None = None
-        self.foreign: list[Rule] = []
+        """Our rules, as last read or confirmed. `None` until the tables have been read on this connection."""
+        self.groups: frozenset[Group] = frozenset()
+        """Our groups, as last read or confirmed."""
+        self.foreign_rules: list[Rule] = []
+        self.foreign_groups: frozenset[Group] = frozenset()
         self.packets: Mapping[Rule, int] = {}
-        self.errors: dict[Rule | None, str] = {}
-        """The OpenFlow errors that still hold: by the rule refused, or `None` for a change as a whole."""
-        self.has_twin = False
+        """The number of packets that each rule had matched at the last read."""
+        self.errors: Errors = {}
+        """The errors that still apply."""
+        self.has_duplicate = False
+        """Whether another switch is connected with the same dpid."""
         self.read_at = self.heard_at = now
         self.reads_pending = 0
         self._audit_at = self._asked_at = self._absent_since = self._refused_at = now
         self._change: Change | None = None
-        self._doubtful = False
-        self._retrying = False
-        self._cookies: tuple[frozenset[Rule] | None, set[int]] = (None, set())
+        self._outcome_unknown = False  # `_change` had errors, and the tables have not been read since
+        self._retrying = False  # what the switch refused may be sent again
+        self._cookies: set[int] = set()
+        self._cookies_from: frozenset[Rule] | None = None
 
     def cookies(self) -> set[int]:
-        """Those of `rules`."""
-        if self._cookies[0] is not self.rules:
-            self._cookies = (self.rules, {rule.cookie for rule in self.rules or ()})
-        return self._cookies[1]
+        """The cookies of our rules on the switch. They are collected again only when the rules have changed."""
+        if self._cookies_from is not self.rules:
+            self._cookies_from, self._cookies = self.rules, {rule.cookie for rule in self.rules or ()}
+        return self._cookies
 
-    def connect(self, channel: Channel, ports: Mapping[int, RealPort], now: float) -> None:
+    def connect(self, channel: Channel, ports: Mapping[int, ReportedPort], now: float) -> None:
         self.disconnect(now)
         self.channel, self.ports, self.heard_at = channel, ports, now
         # Switches that connect together are audited at different moments, so that no update waits for them all.
@@ -61,9 +71,10 @@ class Switch:
 
     def disconnect(self, now: float) -> None:
         self.channel = self.rules = self._change = None
-        self.errors, self.foreign = {}, []
+        self.groups = self.foreign_groups = frozenset()
+        self.errors, self.foreign_rules = {}, []
         self.reads_pending = 0
-        self._doubtful = False
+        self._outcome_unknown = False
         self._absent_since = now
 
     def read(self, now: float) -> None:
@@ -73,7 +84,7 @@ class Switch:
             self.reads_pending += 1
             self.channel.read()
 
-    def suspect(self, now: float) -> None:
+    def audit_soon(self, now: float) -> None:
         """Bring the next audit forward."""
         self._audit_at = min(self._audit_at, now)
 
@@ -85,91 +96,94 @@ class Switch:
             self.read(now)
 
     def retry(self) -> None:
+        """Let the next step send again what the switch has refused."""
         self._retrying = True
 
     def apply(self, change: Change, now: float) -> None:
+        """Send a change. The one before must have been confirmed."""
         assert self.channel is not None
         self._ask(now)
         self._change = change
         self.channel.apply(change)
 
-    def was_read(self, packets: Mapping[Rule, int], now: float) -> bool:
-        """Take in every rule on the switch, each with its count of packets. Tell whether there is news to act on."""
-        before = (self.rules, self.foreign)
+    def was_read(self, dump: TableDump, now: float) -> bool:
+        """Take in the answer to `read`, and tell whether the planner has something new to act on."""
+        before = (self.rules, self.groups, self.foreign_rules, self.foreign_groups)
         self.reads_pending -= 1
         self.read_at = self.heard_at = now
-        self.packets = packets
-        self.foreign = [rule for rule in packets if not is_ours(rule.cookie)]
-        rules = frozenset(packets).difference(self.foreign)
+        self.packets = dump.packets
+        self.foreign_rules = [rule for rule in dump.packets if not is_ours(rule.cookie)]
+        rules = frozenset(dump.packets).difference(self.foreign_rules)
         if rules != self.rules:  # the old set shares its rules with the target, which makes the two quick to compare
             self.rules = rules
-        if self._doubtful and not self.reads_pending:
-            self._change, self._doubtful = None, False
+        self.groups = frozenset(group for group in dump.groups if group.id in OUR_GROUP_IDS)
+        self.foreign_groups = dump.groups - self.groups
+        if self._outcome_unknown and not self.reads_pending:
+            self._change, self._outcome_unknown = None, False
             return True
-        return bool(self.errors) or before != (self.rules, self.foreign)
+        return bool(self.errors) or before != (self.rules, self.groups, self.foreign_rules, self.foreign_groups)
 
-    def was_changed(self, errors: Mapping[Rule | None, str], now: float) -> None:
-        assert self._change is not None
+    def was_changed(self, errors: Errors, now: float) -> None:
+        """Take in the answer to `apply`."""
+        change = self._change
+        assert change is not None
         assert self.rules is not None
         self.heard_at = now
-        if not errors or not self._change.atomic:
-            for rule in (None, *self._change.add) if self.errors else ():
-                self.errors.pop(rule, None)
+        if self.errors:
+            # What went in this time has no error any more. But one error discards all the rules of an atomic change.
+            applied = () if errors and change.atomic else (None, *change.add)
+            for accepted in (*applied, *change.add_groups):
+                self.errors.pop(accepted, None)
         if errors:
             self.errors |= errors
             # Only the tables can tell what became of the rest.
-            self._doubtful, self._retrying, self._refused_at = True, False, now
+            self._outcome_unknown, self._retrying, self._refused_at = True, False, now
             self.read(now)
         else:
-            self.rules = self.rules - self._change.remove | self._change.add
+            self.rules = self.rules - change.remove | change.add
+            gone = {group.id for group in change.remove_groups | change.add_groups}
+            self.groups = change.add_groups.union(group for group in self.groups if group.id not in gone)
             self._change = None
 
-    def forget_errors(self, wanted: frozenset[Rule]) -> None:
-        """Keep only the errors that still stand between the tables and the `wanted` rules."""
+    def forget_errors(self, wanted: Wanted) -> None:
+        """Keep only the errors that still stand between the tables and what is `wanted`."""
         if self.errors and self.rules is not None:
-            missing = wanted - self.rules
-            standing = {*missing, *(rule.dropping() for rule in missing), *([None] if wanted != self.rules else [])}
-            self.errors = {rule: error for rule, error in self.errors.items() if rule in standing}
+            missing = wanted.rules - self.rules
+            relevant: set[Rule | Group | None] = {*missing, *(rule.dropping() for rule in missing)}
+            relevant |= wanted.groups - self.groups
+            if (wanted.rules, wanted.groups) != (self.rules, self.groups):
+                relevant.add(None)
+            self.errors = {refused: error for refused, error in self.errors.items() if refused in relevant}
 
     def is_silent(self, now: float) -> bool:
+        """Whether an answer is overdue."""
         return bool(self.reads_pending or self._change) and now > max(self._asked_at, self.heard_at) + SILENT_SECONDS
 
     def state(self, now: float) -> str:
         return "absent" if self.channel is None else "silent" if self.is_silent(now) else "connected"
 
     def wait(self, name: str, now: float) -> Wait | None:
-        """Why it cannot be given rules now. `name` is how to call it."""
+        """Why it cannot be given rules now. `name` is what the message calls it."""
         if self.channel is None:
-            delay = Delay.AWAITED if now < self._absent_since + GRACE_SECONDS else Delay.BLOCKED
-            return Wait(delay, f"{name} is not connected")
+            level = WaitLevel.AWAITED if now < self._absent_since + GRACE_SECONDS else WaitLevel.BLOCKED
+            return Wait(level, f"{name} is not connected")
         if self.is_silent(now):
-            return Wait(Delay.BLOCKED, f"{name} does not answer")
+            return Wait(WaitLevel.BLOCKED, f"{name} does not answer")
         if None in self.errors and not self._retrying:
-            return Wait(Delay.BLOCKED, f"{name} refused a change: {self.errors[None]}")
+            return Wait(WaitLevel.BLOCKED, f"{name} refused a change: {self.errors[None]}")
         return None
 
-    def view(self, name: str, now: float) -> View:
-        errors = () if self._retrying else self.errors.items()
-        refused = {rule: f"{name} refused a rule: {error}" for rule, error in errors if rule}
+    def view(self, name: str, now: float) -> SwitchView:
+        """What the update planner needs to know. `name` is what its messages call the switch."""
+        refused = {
+            what: f"{name} refused a {'rule' if isinstance(what, Rule) else 'group'}: {error}"
+            for what, error in self.errors.items()
+            if what and not self._retrying
+        }
         live_ports = {number for number, port in (self.ports or {}).items() if port.up}
-        return View(self.rules, self._change, self.wait(name, now), refused, live_ports)
-
-    def hazards(self) -> list[str]:
-        """What other applications' rules could do to the chains."""
-        if not self.foreign:
-            return []
-        gates = {rule.port for rule in self.rules or () if rule.table == GATE}
-        found = []
-        for rule in self.foreign if gates else ():
-            which = f"a foreign rule (table {rule.table}, priority {rule.priority}, cookie {rule.cookie:#x})"
-            if rule.table == GATE and rule.priority == TOP and (rule.port is None or rule.port in gates):
-                found.append(f"{which} can take packets out of their chains: lower its priority")
-            elif rule.table != GATE and rule.table in TABLES:
-                found.append(f"{which} is in one of the controller's tables and can misdirect packets: move it")
-            elif rule.output in _NORMAL_FLOOD_ALL and rule.port not in gates:
-                found.append(f"{which} can flood packets from other ports into those of the plan")
-        return sorted(set(found))
+        return SwitchView(self.rules, self.groups, self._change, self.wait(name, now), refused, live_ports)
 
     def _ask(self, now: float) -> None:
+        """Start the wait for an answer, unless an earlier one is still due."""
         if not self.reads_pending and not self._change:
             self._asked_at = now

@@ -1,1 +1,5 @@
-"""The inventory: `model` is the type, `reading` the file, `fit` its check against a plan, `skeleton` a blank one."""
+"""The inventory, which says where a plan's nodes, instances and endpoints are on real switches.
+
+`model` is the type, `reading` reads its file, `fit` checks it against a plan, and `skeleton` writes one to fill in.
+`sources` reads and checks a plan and its inventory together.
+"""

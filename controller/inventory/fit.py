@@ -9,11 +9,11 @@ from typing import NamedTuple, TypeVar
 from chainsteer.errors import InputError
 from chainsteer.names import Names
 from controller.inventory.model import Inventory, Place, openflow_name
-from controller.rules import Port
+from controller.rules.actions import Port
 from placement.model.plan import Plan
 
 _Entry = TypeVar("_Entry")
-_MOST_SUGGESTIONS = 20
+_MOST_SUGGESTIONS = 20  # each one compares a name with all the others
 
 
 class PortUse(NamedTuple):
@@ -82,6 +82,7 @@ def _used_instances(plan: Plan) -> Collection[str]:
 
 
 def _missing(plan: Plan, inventory: Inventory) -> Iterator[tuple[Place, str]]:
+    """A place and a message for each entry that the plan needs and the inventory lacks."""
     segments = dict.fromkeys(segment for chain in plan.chains for segment in chain.segments)
     nodes = dict.fromkeys(node for segment in segments for node in segment)
     for section, kind, needed, listed in (
@@ -101,6 +102,7 @@ def _missing(plan: Plan, inventory: Inventory) -> Iterator[tuple[Place, str]]:
 
 
 def _shared_ports(plan: Plan, inventory: Inventory) -> Iterator[tuple[Place, str]]:
+    """A place and a message for each port with two uses that a switch could not tell apart."""
     first_use: dict[tuple[str, Port], PortUse] = {}
     for use in port_uses(plan, inventory):
         first = first_use.setdefault((use.node, openflow_name(use.port)), use)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from chainsteer.errors import Problem
-from controller.rules import Port
+from controller.rules.actions import Port
 
 Place = tuple[str | int, ...]
 """The keys that lead to a value in the file."""
 
 
-class Switch(NamedTuple):
+class SwitchConfig(NamedTuple):
     """A node's datapath id, and its port towards each neighbour."""
 
     dpid: int
@@ -36,7 +36,7 @@ class Ends(NamedTuple):
 class Inventory:
     """Switches by node, ports by instance id (requests enter the first), and endpoints by request."""
 
-    switches: Mapping[str, Switch]
+    switches: Mapping[str, SwitchConfig]
     instances: Mapping[str, tuple[Port, ...]]
     endpoints: Mapping[str, Ends]
     locate: Callable[[Place, str], Problem] = field(
@@ -56,4 +56,5 @@ def openflow_name(port: Port) -> Port:
 
 
 def mac_text(mac: int) -> str:
+    """A MAC address in the form `02:00:00:00:00:01`."""
     return mac.to_bytes(6).hex(":")

@@ -1,4 +1,4 @@
-"""Reading an inventory. Whether it suits a plan is for `fit`."""
+"""Reading an inventory. `fit` checks it against a plan."""
 
 import re
 from typing import Annotated
@@ -9,11 +9,11 @@ from chainsteer.files.document import Document
 from chainsteer.files.fields import OR_EMPTY, Entry, Name
 from chainsteer.files.scalars import is_null, shown
 from chainsteer.garbage import paused_gc
-from controller.inventory.model import Endpoint, Ends, Inventory, Switch
-from controller.rules import Port
+from controller.inventory.model import Endpoint, Ends, Inventory, SwitchConfig
+from controller.rules.actions import Port
 from placement.formats.entries import Version
 
-_LAST_PORT = 0xFEFF
+_LAST_PORT = 0xFEFF  # Open vSwitch reserves the numbers above it
 _MAC = re.compile(r"[0-9a-f]{2}([:-]?)[0-9a-f]{2}(\1[0-9a-f]{2}){4}|[0-9a-f]{4}(\.[0-9a-f]{4}){2}")
 
 
@@ -44,7 +44,7 @@ def _mac(value: object) -> int:
     if not _MAC.fullmatch(text):
         raise ValueError(f"expected a MAC address such as 02:00:00:00:00:01, found {shown(value)}")
     mac = int(re.sub("[:.-]", "", text), 16)
-    if mac == 0 or mac >> 40 & 1:
+    if mac == 0 or mac >> 40 & 1:  # the multicast bit
         raise ValueError(f"{shown(value)} is not one host's MAC address. Give that of the host or router on the port")
     return mac
 
@@ -64,7 +64,7 @@ class _SwitchEntry(Entry):
     links: Annotated[dict[Name, _Port], OR_EMPTY] = {}  # noqa: RUF012 (pydantic copies defaults)
 
 
-class _InstanceEntry(Entry):
+class _InstancePortsEntry(Entry):
     ports: Annotated[tuple[Port, ...], PlainValidator(_arms)]
 
 
@@ -81,7 +81,7 @@ class _EndsEntry(Entry):
 class _InventoryEntry(Entry):
     version: Version = 1
     switches: Annotated[dict[Name, _SwitchEntry], OR_EMPTY]
-    instances: Annotated[dict[Name, _InstanceEntry], OR_EMPTY] = {}  # noqa: RUF012
+    instances: Annotated[dict[Name, _InstancePortsEntry], OR_EMPTY] = {}  # noqa: RUF012
     endpoints: Annotated[dict[Name, _EndsEntry], OR_EMPTY] = {}  # noqa: RUF012
 
 
@@ -99,7 +99,7 @@ def read_inventory(document: Document) -> Inventory:
     document.finish()
     assert entry is not None
     return Inventory(
-        {node: Switch(switch.dpid, switch.links) for node, switch in entry.switches.items()},
+        {node: SwitchConfig(switch.dpid, switch.links) for node, switch in entry.switches.items()},
         {name: instance.ports for name, instance in entry.instances.items()},
         {
             name: Ends(Endpoint(ends.ingress.port, ends.ingress.mac), Endpoint(ends.egress.port, ends.egress.mac))

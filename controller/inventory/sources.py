@@ -1,4 +1,4 @@
-"""The plan and the inventory as files: read, checked, and read again on a reload."""
+"""Reading a plan and its inventory together, and checking both."""
 
 import os
 from dataclasses import dataclass
@@ -14,7 +14,8 @@ from placement.check import check_plan
 from placement.formats.plans import read_plan
 from placement.model.plan import Plan
 
-FilePath = str | os.PathLike[str]
+Source = str | os.PathLike[str] | Text
+"""The path of a file, or a text that has come by another way."""
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,13 @@ class Sources:
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """What had to be assumed in reading the two texts."""
         return self.plan_text.notes + self.inventory_text.notes
 
 
-def read_sources(plan_file: FilePath, inventory_file: FilePath, previous: Sources | None = None) -> Sources:
-    """Read both files, or raise `InputError`. A file that is as it was in `previous` is not parsed again."""
-    plan_text, inventory_text = read_text(plan_file), read_text(inventory_file)
+def read_sources(plan_source: Source, inventory_source: Source, previous: Sources | None = None) -> Sources:
+    """Read and check both, or raise `InputError`. A text that is as it was in `previous` is not parsed again."""
+    plan_text, inventory_text = _text(plan_source), _text(inventory_source)
     plan = previous.plan if previous and previous.plan_text == plan_text else valid_plan(plan_text)
     if previous and previous.inventory_text == inventory_text:
         inventory = previous.inventory
@@ -45,6 +47,7 @@ def read_sources(plan_file: FilePath, inventory_file: FilePath, previous: Source
 
 
 def valid_plan(text: Text) -> Plan:
+    """Read a plan, and raise `InputError` unless it passes the checker."""
     plan = read_plan(parse_document(text))
     if faults := check_plan(plan):
         raise InputError(*(Problem(f"this plan is not valid: {fault}", text.file) for fault in faults))
@@ -54,3 +57,7 @@ def valid_plan(text: Text) -> Plan:
 def digest(text: Text) -> str:
     """What `sha256sum` prints for the file, if it is UTF-8 with Unix line ends."""
     return sha256(text.content.encode()).hexdigest()
+
+
+def _text(source: Source) -> Text:
+    return source if isinstance(source, Text) else read_text(source)

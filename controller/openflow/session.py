@@ -2,60 +2,62 @@
 
 from collections.abc import Callable
 from itertools import count
+from operator import attrgetter
 
 from controller.openflow import wire
-from controller.rules import Rule
-from controller.updates.model import Change
-
-Errors = dict[Rule | None, str]
+from controller.rules.groups import Group, in_dependency_order
+from controller.rules.rule import Rule
+from controller.updates.model import Change, Errors, TableDump
 
 
 class Session:
+    """It has one change under way at a time. The `on_` methods take the switch's replies."""
+
     def __init__(self, send: Callable[[bytes], object], close: Callable[[], None]) -> None:
         self._send, self._close = send, close
         self._xids = count(1)
-        self._added: dict[int, Rule] = {}
+        self._added: dict[int, Rule | Group] = {}  # by the xid of the message, which an error repeats
         self._errors: Errors = {}
         self._barrier: int | None = None
         self._open_bundle: int | None = None
         self._packets: dict[Rule, int] = {}
-        # Reading an entry again is a lookup, which keeps audits cheap.
-        self._known: dict[bytes, Rule] = {}
-        self._seen: dict[bytes, Rule] = {}
+        self._groups: list[Group] = []
+        # The rules of the last dump and of this one, by their bytes. Looking them up keeps audits cheap.
+        self._last_dump: dict[bytes, Rule] = {}
+        self._this_dump: dict[bytes, Rule] = {}
 
     def read(self) -> None:
-        self._send(wire.read_tables(self._xid()))
+        """Ask for the groups and the rules. The switch answers in that order, so the rules' last part ends the dump."""
+        self._send(wire.read_groups(self._xid()) + wire.read_rules(self._xid()))
 
     def apply(self, change: Change) -> None:
+        """Send a change: first the groups to add, then the rules, and last the groups to remove."""
         self._added, self._errors = {}, {}
-        messages = []
-        replaced = {rule.slot for rule in change.add} if change.remove else set()
-        for rule in change.remove:
-            if rule.slot not in replaced:
-                xid = self._xid()
-                messages.append((xid, wire.delete(rule, xid)))
-        for rule in sorted(change.add, key=lambda rule: rule[1:3]):
-            xid = self._xid()
-            self._added[xid] = rule
-            messages.append((xid, wire.add(rule, xid)))
+        messages = [wire.add_group(group, self._xid_for(group)) for group in in_dependency_order(change.add_groups)]
+        if messages:
+            messages.append(wire.barrier(self._xid()))  # without it, OpenFlow lets a switch reorder messages
+        rule_messages = self._rule_messages(change)
         if change.atomic:
             bundle = self._open_bundle = self._xid()
-            opening = wire.bundle_control(wire.OPEN, bundle, bundle)
-            self._finish(opening + b"".join(wire.bundled(message, bundle, xid) for xid, message in messages))
+            messages.append(wire.bundle_control(wire.OPEN, bundle, bundle))
+            messages += (wire.bundled(message, bundle, xid) for xid, message in rule_messages.items())
         else:
-            self._finish(b"".join(message for _, message in messages))
+            messages += rule_messages.values()
+        unused = reversed(in_dependency_order(change.remove_groups))
+        messages += (wire.delete_group(group, self._xid()) for group in unused)
+        self._send_with_barrier(b"".join(messages))
 
     def close(self) -> None:
         self._close()
 
     def on_error(self, xid: int, error: str) -> None:
-        rule = self._added.get(xid)
+        refused = self._added.get(xid)
         # A bundle that fails over one rule also reports its own failure, which adds nothing.
-        if rule or not self._errors:
-            self._errors[rule] = error
+        if refused or not self._errors:
+            self._errors[refused] = error
 
     def on_barrier(self, xid: int) -> Errors | None:
-        """Return the errors of the change in hand, if this was its last barrier."""
+        """Return the errors of the change under way, if this was its last barrier."""
         if xid != self._barrier:
             return None
         if self._open_bundle is None:
@@ -63,23 +65,45 @@ class Session:
             return self._errors
         # A rule that is refused on its way into a bundle is left out, and the rest would still commit.
         bundle, self._open_bundle = self._open_bundle, None
-        self._finish(wire.bundle_control(wire.DISCARD if self._errors else wire.COMMIT, bundle, self._xid()))
+        self._send_with_barrier(wire.bundle_control(wire.DISCARD if self._errors else wire.COMMIT, bundle, self._xid()))
         return None
 
-    def on_dump(self, message: bytes) -> dict[Rule, int] | None:
-        """Return every rule with its count of packets, if this was the last part of a table dump."""
+    def on_dump(self, message: bytes) -> TableDump | None:
+        """Return all that the switch holds, if this was the last part of the reply to `read`."""
+        if wire.is_group_dump(message):
+            self._groups += wire.dumped_groups(message)
+            return None
         for entry, packets in wire.dumped_entries(message):
-            rule = self._seen[entry] = self._known.get(entry) or wire.dumped_rule(entry)
+            rule = self._this_dump[entry] = self._last_dump.get(entry) or wire.dumped_rule(entry)
             self._packets[rule] = packets
         if wire.has_more(message):
             return None
-        whole, self._packets = self._packets, {}
-        self._known, self._seen = self._seen, {}
-        return whole
+        dump = TableDump(self._packets, frozenset(self._groups))
+        self._packets, self._groups = {}, []
+        self._last_dump, self._this_dump = self._this_dump, {}
+        return dump
 
-    def _finish(self, messages: bytes) -> None:
+    def _rule_messages(self, change: Change) -> dict[int, bytes]:
+        """The messages for a change's rules, by xid. A replaced rule is not deleted, which would leave a gap."""
+        messages = {}
+        replaced = {rule.slot for rule in change.add} if change.remove else set()
+        for rule in change.remove:
+            if rule.slot not in replaced:
+                xid = self._xid()
+                messages[xid] = wire.delete(rule, xid)
+        for rule in sorted(change.add, key=attrgetter("table", "priority")):
+            xid = self._xid_for(rule)
+            messages[xid] = wire.add(rule, xid)
+        return messages
+
+    def _send_with_barrier(self, messages: bytes) -> None:
         self._barrier = self._xid()
         self._send(messages + wire.barrier(self._barrier))
+
+    def _xid_for(self, added: Rule | Group) -> int:
+        xid = self._xid()
+        self._added[xid] = added
+        return xid
 
     def _xid(self) -> int:
         return next(self._xids) & 0xFFFFFFFF

@@ -1,178 +1,195 @@
-"""Rules to and from OpenFlow 1.3 bytes.
+"""Rules and groups to and from OpenFlow 1.3 messages.
 
 The framework's message objects take longer to build and to parse than a switch takes to install the rules.
 """
 
 import struct
 from collections.abc import Iterator
-from functools import lru_cache
 
-from controller.openflow.fields import FIELDS
-from controller.rules import Edit, Rule, Term
+from controller.openflow.action_codec import decode_actions, encode_actions, pack_tlv, unpack_tlvs
+from controller.openflow.fields import decode_terms, encode_term
+from controller.rules.actions import Action
+from controller.rules.groups import Bucket, Group, GroupType
+from controller.rules.rule import Rule
 
 VERSION = 4
-PUNTED_BYTES = 128
+"""OpenFlow 1.3, as a message's header gives it."""
 OPEN, COMMIT, DISCARD = 0, 4, 6
+"""What `bundle_control` can ask for."""
 
-_EXPERIMENTER, _FLOW_MOD, _MULTIPART_REQUEST, _MULTIPART_REPLY, _BARRIER = 4, 14, 18, 19, 20
-_FLOW_STATS = 1
+_EXPERIMENTER, _FLOW_MOD, _GROUP_MOD, _MULTIPART_REQUEST, _MULTIPART_REPLY, _BARRIER = 4, 14, 15, 18, 19, 20
+_FLOW_STATS, _GROUP_DESCRIPTIONS = 1, 7
 _ADD, _DELETE_STRICT = 0, 4
+_DELETE_GROUP = 2
+_ADD_OR_MODIFY_GROUP = 0x8000  # Open vSwitch's extension. Deleting a group to replace it would delete its rules too.
 _SEND_FLOW_REMOVED = 1
-_GOTO_TABLE, _APPLY_ACTIONS = 1, 4
-_OUTPUT, _SET_FIELD = 0, 25
-_CONTROLLER, _ANY = 0xFFFFFFFD, 0xFFFFFFFF
+_GOTO_TABLE, _WRITE_ACTIONS, _APPLY_ACTIONS = 1, 3, 4
+_OXM_MATCH = 1
+_ANY, _ALL_TABLES, _WHOLE_COOKIE = 0xFFFFFFFF, 0xFF, (1 << 64) - 1
+# Bundles are part of OpenFlow 1.4. Version 1.3 has them as an extension of the Open Networking Foundation.
 _ONF, _BUNDLE_CONTROL, _BUNDLE_ADD, _ATOMIC_AND_ORDERED = 0x4F4E4600, 2300, 2301, 3
-_MOVE = struct.pack("!HHIH", 0xFFFF, 24, 0x2320, 6)
-_UNKNOWN = "unknown"
-"""The field of a term that we have no name for. Its value is the whole entry, and its mask the entry's length."""
 
-_HEADER = struct.Struct("!BBHI")
+_HEADER = struct.Struct("!BBHI")  # version, type, length, xid
+_MULTIPART = struct.Struct("!HH4x")  # type, flags
+_DUMP_START = _HEADER.size + _MULTIPART.size
+# After the header: cookie, its mask, table, command, two timeouts, priority, buffer, output port and group, flags.
 _FLOW = struct.Struct("!BBHIQQBBHHHIIIH2x")
+# What `dumped_entries` keeps: table, priority, two timeouts, flags, cookie, and the length of the match that follows.
+_ENTRY = struct.Struct("!BHHHH4xQ2xH")
 _SHORTEST_ENTRY = 56
-_PAIR = struct.Struct("!HH")
-_ORDER = {name: index for index, name in enumerate((*FIELDS, _UNKNOWN))}
-
-
-def _header(place: tuple[int, int], size: int, masked: bool = False) -> bytes:
-    return struct.pack("!HBB", place[0], place[1] << 1 | masked, size * (1 + masked))
-
-
-_OXM = {(name, masked): _header(f.oxm, f.size, masked) for name, f in FIELDS.items() for masked in (False, True)}
-_NXM = {name: _header(field.nxm, field.size) for name, field in FIELDS.items() if field.nxm}
-_FROM_OXM = {header: key for key, header in _OXM.items()}
-_FROM_NXM = {header: name for name, header in _NXM.items()}
+_MATCH = struct.Struct("!HH")  # type, length
+_GROUP = struct.Struct("!HBxI")  # the command of a request or the length of a reply, type, id
+_BUCKET = struct.Struct("!HHII4x")  # length, weight, watched port, watched group
 
 
 def add(rule: Rule, xid: int) -> bytes:
+    """Add a rule, in place of any that is in its slot."""
     return _flow_mod(rule, xid, _ADD, 0, _match(rule) + _instructions(rule))
 
 
 def delete(rule: Rule, xid: int) -> bytes:
     """Delete the rule in this slot, if it still has this cookie."""
-    return _flow_mod(rule, xid, _DELETE_STRICT, (1 << 64) - 1, _match(rule))
+    return _flow_mod(rule, xid, _DELETE_STRICT, _WHOLE_COOKIE, _match(rule))
+
+
+def add_group(group: Group, xid: int) -> bytes:
+    """Add a group, in place of any that has its id."""
+    buckets = b"".join(map(_bucket, group.buckets))
+    return _message(_GROUP_MOD, xid, _GROUP.pack(_ADD_OR_MODIFY_GROUP, group.type, group.id) + buckets)
+
+
+def delete_group(group: Group, xid: int) -> bytes:
+    """Delete a group. The switch also deletes every rule that uses it."""
+    return _message(_GROUP_MOD, xid, _GROUP.pack(_DELETE_GROUP, group.type, group.id))
 
 
 def barrier(xid: int) -> bytes:
-    return _HEADER.pack(VERSION, _BARRIER, 8, xid)
+    """Ask for a reply once all earlier messages have been carried out."""
+    return _message(_BARRIER, xid, b"")
 
 
 def bundle_control(kind: int, bundle: int, xid: int) -> bytes:
-    body = struct.pack("!IIIHH", _ONF, _BUNDLE_CONTROL, bundle, kind, _ATOMIC_AND_ORDERED)
-    return _HEADER.pack(VERSION, _EXPERIMENTER, 24, xid) + body
+    """Open, commit or discard a bundle."""
+    return _message(_EXPERIMENTER, xid, struct.pack("!IIIHH", _ONF, _BUNDLE_CONTROL, bundle, kind, _ATOMIC_AND_ORDERED))
 
 
 def bundled(message: bytes, bundle: int, xid: int) -> bytes:
-    body = struct.pack("!III2xH", _ONF, _BUNDLE_ADD, bundle, _ATOMIC_AND_ORDERED)
-    return _HEADER.pack(VERSION, _EXPERIMENTER, 24 + len(message), xid) + body + message
+    """Put a message, which must have the same `xid`, into an open bundle."""
+    head = struct.pack("!III2xH", _ONF, _BUNDLE_ADD, bundle, _ATOMIC_AND_ORDERED)
+    return _message(_EXPERIMENTER, xid, head + message)
 
 
-def read_tables(xid: int) -> bytes:
-    body = struct.pack("!HH4xB3xII4xQQHH4x", _FLOW_STATS, 0, 0xFF, _ANY, _ANY, 0, 0, 1, 4)
-    return _HEADER.pack(VERSION, _MULTIPART_REQUEST, 8 + len(body), xid) + body
+def read_rules(xid: int) -> bytes:
+    """Ask for every rule of every table, with its counters."""
+    everything = struct.pack("!B3xII4xQQ", _ALL_TABLES, _ANY, _ANY, 0, 0) + _padded_match(b"")
+    return _message(_MULTIPART_REQUEST, xid, _MULTIPART.pack(_FLOW_STATS, 0) + everything)
 
 
-def is_table_dump(message: bytes) -> bool:
-    return message[1] == _MULTIPART_REPLY and message[8:10] == _FLOW_STATS.to_bytes(2)
+def read_groups(xid: int) -> bytes:
+    """Ask for every group."""
+    return _message(_MULTIPART_REQUEST, xid, _MULTIPART.pack(_GROUP_DESCRIPTIONS, 0))
+
+
+def is_rule_dump(message: bytes) -> bool:
+    """Whether a message is a part of the reply to `read_rules`."""
+    return _is_reply(message, _FLOW_STATS)
+
+
+def is_group_dump(message: bytes) -> bool:
+    """Whether a message is a part of the reply to `read_groups`."""
+    return _is_reply(message, _GROUP_DESCRIPTIONS)
 
 
 def has_more(message: bytes) -> bool:
-    return bool(message[11] & 1)
+    """Whether another part of this dump will follow."""
+    _, flags = _MULTIPART.unpack_from(message, _HEADER.size)
+    return bool(flags & 1)
 
 
 def dumped_entries(message: bytes) -> Iterator[tuple[bytes, int]]:
-    """Each entry of a table dump, less its age and counters, with its count of packets."""
-    start = 16
-    while start < len(message):
-        end = start + max(int.from_bytes(message[start : start + 2]), _SHORTEST_ENTRY)
-        entry = message[start:end]
+    """Each entry of a rule dump, with its count of packets.
+
+    The age (bytes 4 to 11) and the counters (32 to 47) are cut out, so that an unchanged rule gives the same bytes.
+    """
+    for entry in _records(message, _DUMP_START, _SHORTEST_ENTRY):
         yield entry[2:3] + entry[12:32] + entry[48:], int.from_bytes(entry[32:40])
-        start = end
 
 
 def dumped_rule(entry: bytes) -> Rule:
     """Read one of `dumped_entries`."""
-    table, priority, idle, hard, flags, cookie, length = struct.unpack_from("!BHHHH4xQ2xH", entry)
-    terms = sorted(_read_terms(entry[25 : 21 + length]), key=lambda term: _ORDER[term[0]])
+    table, priority, idle_timeout, hard_timeout, flags, cookie, match_length = _ENTRY.unpack_from(entry)
+    match_end = _ENTRY.size - _MATCH.size + match_length
+    terms = decode_terms(entry[_ENTRY.size : match_end])
     port = terms.pop(0)[1] if terms and terms[0][0] == "in_port" else None
-    instructions = entry[21 + length + -length % 8 :]
-    edits: list[Edit] = []
-    output = goto = None
-    punt = False
-    for kind, instruction in _parts(instructions):
-        if kind == _GOTO_TABLE:
-            goto = instruction[4]
-        for action_kind, action in _parts(instruction[8:] if kind == _APPLY_ACTIONS else b""):
-            if action_kind == _OUTPUT and action[4:8] == _CONTROLLER.to_bytes(4):
-                punt = True
-            elif action_kind == _OUTPUT:
-                output = int.from_bytes(action[4:8])
-            elif action_kind == _SET_FIELD and action[4:8] in _FROM_OXM:
-                name = _FROM_OXM[action[4:8]][0]
-                edits.append((name, int.from_bytes(action[8 : 8 + FIELDS[name].size])))
-            elif action.startswith(_MOVE) and action[16:20] in _FROM_NXM and action[20:24] in _FROM_NXM:
-                edits.append((_FROM_NXM[action[20:24]], _FROM_NXM[action[16:20]]))
-    rule = Rule(cookie, table, priority, port, tuple(terms), tuple(edits), output, goto, punt)
-    faithful = _instructions(rule) == instructions and (flags & _SEND_FLOW_REMOVED or not rule.watched)
-    return rule if faithful and not idle and not hard else rule._replace(odd=True)
+    actions: tuple[Action, ...] = ()
+    write_actions: tuple[Action, ...] = ()
+    goto = None
+    inexact = bool(idle_timeout or hard_timeout)
+    for kind, body in unpack_tlvs(entry[match_end + -match_length % 8 :]):
+        if kind == _APPLY_ACTIONS:
+            actions = decode_actions(body[4:])  # after 4 bytes of padding
+        elif kind == _WRITE_ACTIONS:
+            write_actions = decode_actions(body[4:])
+        elif kind == _GOTO_TABLE:
+            goto = body[0]
+        else:
+            inexact = True
+    rule = Rule(cookie, table, priority, port, tuple(terms), actions, goto, write_actions, inexact)
+    return rule._replace(inexact=True) if rule.reports_removal and not flags & _SEND_FLOW_REMOVED else rule
+
+
+def dumped_groups(message: bytes) -> Iterator[Group]:
+    """Each group of a group dump."""
+    for record in _records(message, _DUMP_START, _GROUP.size):
+        _, kind, group_id = _GROUP.unpack_from(record)
+        yield Group(group_id, GroupType(kind), tuple(map(_dumped_bucket, _records(record, _GROUP.size, _BUCKET.size))))
+
+
+def _message(kind: int, xid: int, body: bytes) -> bytes:
+    return _HEADER.pack(VERSION, kind, _HEADER.size + len(body), xid) + body
+
+
+def _is_reply(message: bytes, kind: int) -> bool:
+    return message[1] == _MULTIPART_REPLY and message[_HEADER.size : _HEADER.size + 2] == kind.to_bytes(2)
+
+
+def _records(data: bytes, start: int, shortest: int) -> Iterator[bytes]:
+    """Split a run of records that each begin with their length. A wrong length of 0 must not make an endless loop."""
+    while start < len(data):
+        end = start + max(int.from_bytes(data[start : start + 2]), shortest)
+        yield data[start:end]
+        start = end
 
 
 def _flow_mod(rule: Rule, xid: int, command: int, cookie_mask: int, body: bytes) -> bytes:
     head = (VERSION, _FLOW_MOD, _FLOW.size + len(body), xid, rule.cookie, cookie_mask, rule.table, command)
-    return _FLOW.pack(*head, 0, 0, rule.priority, _ANY, _ANY, _ANY, rule.watched * _SEND_FLOW_REMOVED) + body
+    return _FLOW.pack(*head, 0, 0, rule.priority, _ANY, _ANY, _ANY, rule.reports_removal * _SEND_FLOW_REMOVED) + body
 
 
 def _match(rule: Rule) -> bytes:
-    terms = b"".join(map(_term, rule.match))
-    if isinstance(rule.port, int):
-        terms = _term(("in_port", rule.port, None)) + terms
-    length = 4 + len(terms)
-    return _PAIR.pack(1, length) + terms + bytes(-length % 8)
+    terms = b"".join(map(encode_term, rule.match))
+    return _padded_match(encode_term(("in_port", rule.port, None)) + terms if isinstance(rule.port, int) else terms)
 
 
-@lru_cache(maxsize=4096)
-def _term(term: Term) -> bytes:
-    name, value, mask = term
-    if name == _UNKNOWN:
-        return value.to_bytes(mask or 0)
-    size = FIELDS[name].size
-    return _OXM[name, mask is not None] + value.to_bytes(size) + (b"" if mask is None else mask.to_bytes(size))
+def _padded_match(terms: bytes) -> bytes:
+    length = _MATCH.size + len(terms)  # unlike an action's, it leaves out the padding
+    return _MATCH.pack(_OXM_MATCH, length) + terms + bytes(-length % 8)
 
 
 def _instructions(rule: Rule) -> bytes:
-    actions = _output(_CONTROLLER, PUNTED_BYTES) if rule.punt else b""
-    for name, value in rule.edits:
-        if isinstance(value, str):
-            actions += _MOVE + struct.pack("!H4x", 8 * FIELDS[name].size) + _NXM[value] + _NXM[name]
-        else:
-            field = _term((name, value, None))
-            padding = -(4 + len(field)) % 8
-            actions += _PAIR.pack(_SET_FIELD, 4 + len(field) + padding) + field + bytes(padding)
-    if isinstance(rule.output, int):
-        actions += _output(rule.output, 0)
-    apply = struct.pack("!HH4x", _APPLY_ACTIONS, 8 + len(actions)) + actions if actions else b""
-    return apply if rule.goto is None else apply + struct.pack("!HHB3x", _GOTO_TABLE, 8, rule.goto)
+    data = pack_tlv(_APPLY_ACTIONS, bytes(4) + encode_actions(rule.actions)) if rule.actions else b""
+    if rule.write_actions:
+        data += pack_tlv(_WRITE_ACTIONS, bytes(4) + encode_actions(rule.write_actions))
+    return data if rule.goto is None else data + pack_tlv(_GOTO_TABLE, rule.goto.to_bytes(1))
 
 
-def _output(port: int, most_bytes: int) -> bytes:
-    return struct.pack("!HHIH6x", _OUTPUT, 16, port, most_bytes)
+def _bucket(bucket: Bucket) -> bytes:
+    actions = encode_actions(bucket.actions)
+    watched = (_ANY if number is None else number for number in (bucket.watch_port, bucket.watch_group))
+    return _BUCKET.pack(_BUCKET.size + len(actions), bucket.weight, *watched) + actions
 
 
-def _parts(data: bytes) -> Iterator[tuple[int, bytes]]:
-    start = 0
-    while start + 8 <= len(data):
-        kind, length = _PAIR.unpack_from(data, start)
-        yield kind, data[start : start + length]
-        start += max(length, 8)
-
-
-def _read_terms(data: bytes) -> Iterator[Term]:
-    start = 0
-    while start < len(data):
-        entry = data[start : start + 4 + data[start + 3]]
-        start += len(entry)
-        if entry[:4] not in _FROM_OXM:
-            yield _UNKNOWN, int.from_bytes(entry), len(entry)
-            continue
-        name, masked = _FROM_OXM[entry[:4]]
-        end = 4 + FIELDS[name].size
-        yield name, int.from_bytes(entry[4:end]), int.from_bytes(entry[end:]) if masked else None
+def _dumped_bucket(record: bytes) -> Bucket:
+    _, weight, port, group_id = _BUCKET.unpack_from(record)
+    actions = decode_actions(record[_BUCKET.size :])
+    return Bucket(actions, weight, None if port == _ANY else port, None if group_id == _ANY else group_id)

@@ -1,4 +1,6 @@
-"""The running controller: everything that has a socket, a clock or a signal.
+"""The running controller: the parts that have a socket, a clock or a signal.
 
-`launcher` starts it, `app` is the Ryu app that turns events into calls on `service`, and `web` serves the status.
+`launcher` starts it on the `framework` chosen, with `listening` and `tls` for its sockets. `app` is the Ryu app, which
+turns OpenFlow events into calls on the `service`. The service holds the deployment, takes each new plan, and writes the
+`event_log`.
 """

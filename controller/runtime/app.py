@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from controller.compiler import neighbours
-from controller.compiler.carrier import SHARED
-from controller.deployment.ports import RealPort
+from controller.compiler.cookies import SHARED
+from controller.deployment.ports import ReportedPort
 from controller.openflow import wire
 from controller.openflow.session import Session
 from controller.runtime.framework import (
@@ -25,7 +25,7 @@ from controller.runtime.framework import (
 from controller.runtime.service import Service
 
 _Handler = TypeVar("_Handler")
-_MOST_QUEUED = 4
+_MOST_QUEUED = 4  # well below the 16 messages at which the framework's send queue blocks
 
 
 def _on(event: Any, *states: str) -> Callable[[_Handler], _Handler]:
@@ -33,6 +33,8 @@ def _on(event: Any, *states: str) -> Callable[[_Handler], _Handler]:
 
 
 class Steering(App):  # type: ignore[misc]
+    """Keeps a session for each connected switch, and passes its messages on to the service."""
+
     OFP_VERSIONS = (wire.VERSION,)
 
     def __init__(self, service: Service) -> None:
@@ -44,7 +46,7 @@ class Steering(App):  # type: ignore[misc]
     def state_changed(self, event: Any) -> None:
         datapath = event.datapath
         if event.state == handler.MAIN_DISPATCHER:
-            session = self._sessions[datapath] = Session(datapath.send, datapath.hang_up)
+            session = self._sessions[datapath] = Session(datapath.send, datapath.shut_down)
             self._service.connected(datapath.id, session, _ports(datapath))
         elif datapath in self._sessions:
             self._service.disconnected(datapath.id, self._sessions.pop(datapath))
@@ -56,19 +58,19 @@ class Steering(App):  # type: ignore[misc]
 
     @_on(events.EventOFPBarrierReply)
     def barrier_passed(self, event: Any) -> None:
-        self._tell(event.msg, self._service.barrier_passed, event.msg.xid)
+        self._pass_on(event.msg, self._service.barrier_passed, event.msg.xid)
 
     @_on(events.EventOFPErrorMsg)
     def error_reported(self, event: Any) -> None:
-        self._tell(event.msg, self._service.error_reported, event.msg.xid, _error_text(event.msg))
+        self._pass_on(event.msg, self._service.error_reported, event.msg.xid, _error_text(event.msg))
 
     @_on(events.EventOFPFlowStatsReply)
     def tables_dumped(self, event: Any) -> None:
-        self._tell(event.msg, self._service.tables_dumped, bytes(event.msg.buf))
+        self._pass_on(event.msg, self._service.tables_dumped, bytes(event.msg.buf))
 
     @_on(events.EventOFPFlowRemoved)
     def rule_removed(self, event: Any) -> None:
-        self._tell(event.msg, self._service.rule_removed, event.msg.cookie)
+        self._pass_on(event.msg, self._service.rule_removed, event.msg.cookie)
 
     @_on(events.EventOFPPacketIn)
     def packet_punted(self, event: Any) -> None:
@@ -83,13 +85,13 @@ class Steering(App):  # type: ignore[misc]
                 messages.OFPPacketOut(datapath, ofproto.OFP_NO_BUFFER, ofproto.OFPP_CONTROLLER, back, answer)
             )
 
-    def _tell(self, message: Any, method: Callable[..., None], *details: object) -> None:
+    def _pass_on(self, message: Any, method: Callable[..., None], *details: object) -> None:
         if session := self._sessions.get(message.datapath):
             method(message.datapath.id, session, *details)
 
 
 class _Datapath(Datapath):  # type: ignore[misc]
-    def hang_up(self) -> None:
+    def shut_down(self) -> None:
         """End the connection. `close` would post an event, which waits while the app's queue is full."""
         with suppress(OSError):
             self.socket.shutdown(socket.SHUT_RDWR)
@@ -109,7 +111,7 @@ def start_app(service: Service) -> Callable[[Any, Any], None]:
     connections.CONF.set_override("maximum_unreplied_echo_requests", 3)
     parsers.register_msg_parser(wire.VERSION)(_parse)
     manager = app_manager.AppManager.get_instance()
-    # Not started: all that it would do is listen, on every address. It still shakes hands and answers echoes.
+    # Not started: all that it would do is listen, on every address. It still does handshakes and echoes.
     manager.instantiate(handshake.OFPHandler)
     manager.instantiate(Steering, service).start()
     return lambda connection, peer: _Datapath(connection, peer).serve()
@@ -117,17 +119,17 @@ def start_app(service: Service) -> Callable[[Any, Any], None]:
 
 def _parse(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytes) -> Any:
     """Parse a message as the framework does, but leave table dumps to `wire`, which is far quicker."""
-    if not wire.is_table_dump(data):
+    if not wire.is_rule_dump(data) and not wire.is_group_dump(data):
         return messages.msg_parser(datapath, version, kind, length, xid, data)
-    message = messages.OFPFlowStatsReply(datapath)
+    message = messages.OFPFlowStatsReply(datapath)  # for both kinds, so that one handler gets them in order
     message.set_headers(version, kind, length, xid)
     message.set_buf(data)
     return message
 
 
-def _ports(datapath: Any) -> dict[int, RealPort]:
+def _ports(datapath: Any) -> dict[int, ReportedPort]:
     return {
-        number: RealPort(
+        number: ReportedPort(
             port.name.decode(errors="ignore"),
             not (port.config & ofproto.OFPPC_PORT_DOWN or port.state & ofproto.OFPPS_LINK_DOWN),
         )

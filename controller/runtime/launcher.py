@@ -33,29 +33,28 @@ def launch(
     signals = Signals()
     share_one_heap()
     _load_framework(framework)
-    from controller.api import server as web
-    from controller.inventory.sources import read_sources
-    from controller.runtime import app, journal, listening
+    from controller.api.server import answer_http
+    from controller.runtime import app, event_log, listening
     from controller.runtime.framework import VERSION
     from controller.runtime.service import Service
     from controller.runtime.tls import TlsSocket, tls_context
 
-    gc.freeze()  # the modules need never be scanned again
-    service = Service(read_sources(plan, inventory), drain, signals)
+    gc.freeze()  # the cycle collector need never scan the modules again
+    service = Service(plan, inventory, drain, signals)
     context = tls_context(*tls) if tls else None
     switch_server = listening.listen(openflow, "--listen")
-    web_server = listening.listen(http, "--http") if http else None
+    http_server = listening.listen(http, "--http") if http else None
 
-    journal.log_to_stderr()
+    event_log.log_to_stderr()
     serve_switch = app.start_app(service)
 
-    def attend(connection: Any, peer: Any) -> None:
+    def handle_switch(connection: Any, peer: Any) -> None:
         serve_switch(TlsSocket(connection, context) if context else connection, peer)
 
-    listening.serve(switch_server, attend)
+    listening.serve(switch_server, handle_switch)
     log.info("%s is listening for switches on %s:%s", VERSION, "ssl" if tls else "tcp", openflow)
-    if web_server:
-        listening.serve(web_server, partial(web.answer_http, service))
+    if http_server:
+        listening.serve(http_server, partial(answer_http, service))
         log.info("the status is at http://%s/status", http)
     status = 0
     try:

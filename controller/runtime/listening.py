@@ -13,6 +13,7 @@ log = logging.getLogger("controller")
 
 
 def listen(address: Address, flag: str) -> socket.socket:
+    """Open a listening socket. An error names the `flag` that gave the address."""
     try:
         family, _, _, _, place = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
     except OSError:
@@ -31,17 +32,17 @@ def listen(address: Address, flag: str) -> socket.socket:
 def serve(server: socket.socket, handle: Callable[[Any, Any], object]) -> None:
     """From now on, call `handle(socket, address)` for each connection."""
 
-    def attend(connection: socket.socket, peer: Any) -> None:
+    def handle_and_close(connection: socket.socket, peer: Any) -> None:
         with connection:
             try:
                 handle(connection, peer)
-            except Exception as error:  # the peer may send anything, and the framework raises what it likes
+            except Exception as error:  # the peer may send anything, and the framework can raise any exception
                 log.warning("dropped the connection from %s: %s", Address(*peer[:2]), error)
 
     def accept() -> None:
         while True:
             try:
-                hub.spawn(attend, *server.accept())
+                hub.spawn(handle_and_close, *server.accept())
             except (OSError, RuntimeError) as error:
                 log.error("cannot take a connection: %s", error)
                 hub.sleep(1)

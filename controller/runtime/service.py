@@ -7,54 +7,69 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from chainsteer.errors import InputError
-from controller.compiler.carrier import is_ours
+from controller.compiler.cookies import is_ours
 from controller.deployment.deployment import Deployment
-from controller.deployment.ports import RealPort
+from controller.deployment.ports import ReportedPort
 from controller.deployment.status import chain_entries, switch_entries
-from controller.deployment.switch import Switch
-from controller.inventory.sources import Sources, digest, read_sources
+from controller.deployment.switch import SwitchState
+from controller.inventory.sources import Source, digest, read_sources
 from controller.openflow.session import Session
+from controller.runtime.event_log import EventLog
 from controller.runtime.framework import VERSION, hub
-from controller.runtime.journal import Journal
 from controller.runtime.signals import Signals
 
 _TICK_SECONDS = 0.02
-_STRAGGLER_SECONDS = 0.06
-_TWIN_SECONDS = 1
-_LONGEST_TURN_SECONDS = 0.25
+"""How often the loop looks at the signals and the clock when nothing wakes it."""
+_BATCH_SECONDS = 0.06
+"""How long the next step waits for the other switches after one has confirmed its change."""
+_TAKEOVER_SECONDS = 1
+"""How long a connection has to answer before another with the same dpid replaces it."""
+_PAUSE_AFTER_SECONDS = 0.25
+"""How long the lock can be held before the service's clock stops."""
 _FRESH_SECONDS = 0.5
+"""Counters younger than this are not read again: Open vSwitch updates them about twice a second."""
 _COUNTERS_SECONDS = 1
+"""How long a status waits for fresh counters."""
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
+"""The cycle collector runs after so many new objects, or ten times as many during an update."""
 
 log = logging.getLogger("controller")
 
 
-class _Newcomer(NamedTuple):
-    """A second connection with a dpid: the same switch after a crash if the first stays quiet, else a twin."""
+class _ExtraConnection(NamedTuple):
+    """A connection with a dpid that is already connected.
+
+    If the first connection stays quiet, this is the same switch after a crash. If it answers, this is a duplicate.
+    """
 
     dpid: int
-    ports: Mapping[int, RealPort]
+    ports: Mapping[int, ReportedPort]
     since: float
 
 
 class Service:
-    """Its methods may be called from any thread. Only `run` takes steps, so a burst of events costs one."""
+    """The deployment behind a lock. Its methods may be called from any thread.
 
-    def __init__(self, sources: Sources, drain: float, signals: Signals) -> None:
-        self._sources, self._signals = sources, signals
+    A switch's events only record what happened. `run` then takes the step, so that a burst of events costs one.
+    """
+
+    def __init__(self, plan_file: Path, inventory_file: Path, drain: float, signals: Signals) -> None:
+        self._files, self._signals = (plan_file, inventory_file), signals
+        self._sources = sources = read_sources(plan_file, inventory_file)
         self._deployment = Deployment(sources.plan, sources.inventory, drain, time.monotonic())
         self._deployment.step(time.monotonic())
-        self._journal = Journal()
+        self._events = EventLog()
         self._lock = hub.Semaphore()
-        self._deaf_seconds = 0.0
+        self._paused_seconds = 0.0
         self._wakes = hub.Queue()
         self._dirty = True
         self._step_by = math.inf
         self._unconfirmed: set[int] = set()
-        self._newcomers: dict[Session, _Newcomer] = {}
+        self._extra_connections: dict[Session, _ExtraConnection] = {}
         self._loaded_at = _timestamp()
         self._last_reload: dict[str, Any] | None = None
         self._reloads_done = 0
@@ -68,26 +83,45 @@ class Service:
         while not self._signals.stop:
             with suppress(hub.QueueEmpty):
                 self._wakes.get(timeout=_TICK_SECONDS)
-            with self._turn() as now:
-                if (asked := self._signals.reloads) != self._reloads_done:
-                    self._reload(now)
-                    self._reloads_done, self._dirty = asked, True
-                self._admit_newcomers(now)
+            if (asked := self._signals.reloads) != self._reloads_done:
+                with suppress(InputError):  # the log and the status have the cause
+                    self.load(*self._files)
+                self._reloads_done = asked
+            with self._locked() as now:
+                self._resolve_extra_connections(now)
                 if self._deployment.is_due(now) or self._dirty or now >= self._step_by:
-                    self._dirty, self._step_by = False, math.inf
-                    self._deployment.step(now)
-                    self._unconfirmed = set(self._deployment.steps.changes)
-                    self._journal.note(self._deployment, now)
+                    self._step(now)
                 elif gc.get_count()[0] > _OBJECTS_BETWEEN_COLLECTIONS * (10 if self._deployment.steps.busy else 1):
                     gc.collect()
 
-    def connected(self, dpid: int, session: Session, ports: Mapping[int, RealPort]) -> None:
+    def load(self, plan: Source, inventory: Source) -> None:
+        """Check a new plan and inventory, and start to put them in force. Every new plan comes in by this call.
+
+        If it raises `InputError`, the old plan stays. Either way, the log and the status have the result.
+        """
+        with self._locked() as now:
+            try:
+                sources = read_sources(plan, inventory, self._sources)
+                self._deployment.load(sources.plan, sources.inventory, now)
+            except InputError as refusal:
+                for line in str(refusal).split("\n"):
+                    log.error("reload refused, the old plan stays: %s", line)
+                self._record_reload(str(refusal))
+                raise
+            self._sources, self._loaded_at = sources, _timestamp()
+            log.info("reloaded %s (sha256 %.12s)", sources.plan_text.file, digest(sources.plan_text))
+            self._log_notes()
+            self._record_reload(None)
+            self._events.repeat_state()
+            self._step(now)  # before the lock is released, or a status could call unconfirmed chains `up`
+
+    def connected(self, dpid: int, session: Session, ports: Mapping[int, ReportedPort]) -> None:
         with self._changing() as now:
             switch = self._deployment.switch(dpid, now)
             if switch.channel is None:
                 switch.connect(session, ports, now)
             else:
-                self._newcomers[session] = _Newcomer(dpid, ports, now)
+                self._extra_connections[session] = _ExtraConnection(dpid, ports, now)
                 if not switch.reads_pending:
                     switch.read(now)
 
@@ -95,58 +129,60 @@ class Service:
         with self._changing() as now:
             if switch := self._switch(dpid, session):
                 switch.disconnect(now)
-            self._newcomers.pop(session, None)
+            self._extra_connections.pop(session, None)
 
-    def ports_changed(self, dpid: int, session: Session, ports: Mapping[int, RealPort]) -> None:
+    def ports_changed(self, dpid: int, session: Session, ports: Mapping[int, ReportedPort]) -> None:
         with self._changing():
             if switch := self._switch(dpid, session):
                 switch.ports = ports
-            elif session in self._newcomers:
-                self._newcomers[session] = self._newcomers[session]._replace(ports=ports)
+            elif session in self._extra_connections:
+                self._extra_connections[session] = self._extra_connections[session]._replace(ports=ports)
 
     def barrier_passed(self, dpid: int, session: Session, xid: int) -> None:
-        with self._turn() as now:
+        with self._locked() as now:
             if (switch := self._switch(dpid, session)) and (errors := session.on_barrier(xid)) is not None:
                 switch.was_changed(errors, now)
                 # A step for each answer would keep the other switches' answers waiting.
                 self._unconfirmed.discard(dpid)
-                self._step_by = min(self._step_by, now + _STRAGGLER_SECONDS)
+                self._step_by = min(self._step_by, now + _BATCH_SECONDS)
                 if not self._unconfirmed:
                     self._wake()
 
     def error_reported(self, dpid: int, session: Session, xid: int, error: str) -> None:
-        with self._turn() as now:
+        with self._locked() as now:
             if switch := self._switch(dpid, session):
                 switch.heard_at = now
                 session.on_error(xid, error)
 
     def tables_dumped(self, dpid: int, session: Session, message: bytes) -> None:
-        with self._turn() as now:
+        with self._locked() as now:
             if not (switch := self._switch(dpid, session)):
                 return
             switch.heard_at = now
-            if (packets := session.on_dump(message)) is not None:
-                before = switch.rules
-                if switch.was_read(packets, now):
+            if (dump := session.on_dump(message)) is not None:
+                rules, groups = switch.rules, switch.groups
+                if switch.was_read(dump, now):
                     self._wake()
-                if before is None:
-                    self._deployment.check_tags(switch)
-                elif before != switch.rules and not switch.errors:
-                    log.warning("%s: our rules were changed from outside; mending them", self._deployment.name(dpid))
+                if rules is None:
+                    self._deployment.check_cookies(switch)
+                elif (rules, groups) != (switch.rules, switch.groups) and not switch.errors:
+                    name = self._deployment.name(dpid)
+                    log.warning("%s: our rules were changed from outside; repairing them", name)
 
     def rule_removed(self, dpid: int, session: Session, cookie: int) -> None:
-        with self._turn() as now:
+        with self._locked() as now:
             if (switch := self._switch(dpid, session)) and is_ours(cookie):
-                switch.suspect(now)
+                switch.audit_soon(now)
 
     def state(self) -> str:
-        with self._turn():
+        """The plan's state, as `/healthz` gives it."""
+        with self._locked():
             return self._state()
 
     def status(self) -> dict[str, Any]:
         """Everything that an operator can be told, with fresh counters from the switches that answer promptly."""
         self._refresh_counters()
-        with self._turn() as now:
+        with self._locked() as now:
             sources, state = self._sources, self._state()
             return {
                 "version": 1,
@@ -171,7 +207,7 @@ class Service:
 
     def _refresh_counters(self) -> None:
         deadline = time.monotonic() + _COUNTERS_SECONDS
-        with self._turn() as now:
+        with self._locked() as now:
             switches = [switch for switch in self._deployment.switches.values() if not switch.is_silent(now)]
             for switch in switches:
                 if not switch.reads_pending and now > switch.read_at + _FRESH_SECONDS:
@@ -179,21 +215,13 @@ class Service:
         while any(switch.reads_pending for switch in switches) and time.monotonic() < deadline:
             hub.sleep(0.005)
 
-    def _reload(self, now: float) -> None:
-        old = self._sources
-        error = None
-        try:
-            sources = read_sources(old.plan_text.file, old.inventory_text.file, old)
-            self._deployment.load(sources.plan, sources.inventory, now)
-        except InputError as refusal:
-            error = str(refusal)
-            for line in error.split("\n"):
-                log.error("reload refused, the old plan stays: %s", line)
-        else:
-            self._sources, self._loaded_at = sources, _timestamp()
-            log.info("reloaded %s (sha256 %.12s)", sources.plan_text.file, digest(sources.plan_text))
-            self._log_notes()
-            self._journal.restart()
+    def _step(self, now: float) -> None:
+        self._dirty, self._step_by = False, math.inf
+        self._deployment.step(now)
+        self._unconfirmed = set(self._deployment.steps.changes)
+        self._events.log_changes(self._deployment, now)
+
+    def _record_reload(self, error: str | None) -> None:
         self._reloads["refused" if error else "accepted"] += 1
         self._last_reload = {"ok": error is None, "at": _timestamp(), "error": error}
 
@@ -201,39 +229,43 @@ class Service:
         for line in self._sources.notes:
             log.warning("%s", line)
 
-    def _admit_newcomers(self, now: float) -> None:
-        twins = set()
-        for session, (dpid, ports, since) in list(self._newcomers.items()):
+    def _resolve_extra_connections(self, now: float) -> None:
+        """Decide of each extra connection whether it is a duplicate or replaces the first one."""
+        duplicates = set()
+        for session, (dpid, ports, since) in list(self._extra_connections.items()):
             switch = self._deployment.switch(dpid, now)
             if switch.channel and switch.heard_at >= since:
-                twins.add(dpid)
-            elif switch.channel is None or now > since + _TWIN_SECONDS:
+                duplicates.add(dpid)
+            elif switch.channel is None or now > since + _TAKEOVER_SECONDS:
                 if switch.channel:
-                    switch.channel.close()  # if it was only slow, it will call again instead of waiting for ever
+                    switch.channel.close()  # if it was only slow, it will reconnect instead of waiting for ever
                 switch.connect(session, ports, now)
-                del self._newcomers[session]
+                del self._extra_connections[session]
         for dpid, switch in self._deployment.switches.items():
-            if switch.has_twin != (dpid in twins):
-                switch.has_twin, self._dirty = dpid in twins, True
+            if switch.has_duplicate != (dpid in duplicates):
+                switch.has_duplicate, self._dirty = dpid in duplicates, True
 
-    def _switch(self, dpid: int, session: Session) -> Switch | None:
+    def _switch(self, dpid: int, session: Session) -> SwitchState | None:
+        """The switch, if this session is the one that serves it."""
         switch = self._deployment.switches.get(dpid)
         return switch if switch and switch.channel is session else None
 
     @contextmanager
-    def _turn(self) -> Iterator[float]:
+    def _locked(self) -> Iterator[float]:
         """Hold the lock, and give the time.
 
-        No switch can be heard meanwhile, so the clock stops in a long turn. Else a slow reload would pass for silence.
+        No answer from a switch can be taken in meanwhile. So the clock stops when the lock is held for long, or a slow
+        reload would make every switch look silent.
         """
         with self._lock:
             start = time.monotonic()
-            yield start - self._deaf_seconds
-            self._deaf_seconds += max(0, time.monotonic() - start - _LONGEST_TURN_SECONDS)
+            yield start - self._paused_seconds
+            self._paused_seconds += max(0, time.monotonic() - start - _PAUSE_AFTER_SECONDS)
 
     @contextmanager
     def _changing(self) -> Iterator[float]:
-        with self._turn() as now:
+        """Hold the lock, give the time, and afterwards have `run` take a step."""
+        with self._locked() as now:
             yield now
             self._wake()
 

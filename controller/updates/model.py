@@ -1,36 +1,60 @@
-"""What the update planner is given, and what it answers."""
+"""What the update planner is given, and what it answers. A lane is known here by its cookie."""
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
-from controller.rules import Rule
+from controller.rules.groups import Group
+from controller.rules.rule import Rule
 
 
 class Change(NamedTuple):
-    """Rules to add to one switch and to remove from it, those that are replaced included."""
+    """What to add to one switch and what to remove from it."""
 
-    add: frozenset[Rule]
-    remove: frozenset[Rule]
+    add: frozenset[Rule] = frozenset()
+    remove: frozenset[Rule] = frozenset()
+    """It includes the rules that those in `add` replace."""
     atomic: bool = False
+    """Whether the rules must all change at one moment. This does not cover the groups."""
+    add_groups: frozenset[Group] = frozenset()
+    """They go in before the rules, each in place of any group with its id."""
+    remove_groups: frozenset[Group] = frozenset()
+    """No rule uses them, either before the change or after it."""
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.add or self.remove or self.add_groups or self.remove_groups)
 
 
-class Delay(IntEnum):
-    """Why a lane cannot take packets yet, from the mildest."""
+Errors = dict[Rule | Group | None, str]
+"""A switch's OpenFlow errors, by the rule or group that it refused, or under `None` for a change as a whole."""
+
+
+class TableDump(NamedTuple):
+    """All that was read from a switch, other applications' rules and groups included."""
+
+    packets: Mapping[Rule, int]
+    """Every rule, with the number of packets that it has matched."""
+    groups: frozenset[Group] = frozenset()
+
+
+class WaitLevel(IntEnum):
+    """Why a lane cannot take packets yet, from the least to the most serious."""
 
     INSTALLING = 1
     AWAITED = 2
-    """A switch is not connected, but may be on its way back."""
+    """A switch is not connected, but may reconnect soon."""
     BLOCKED = 3
+    """There is a fault that will not end by itself."""
 
 
 class Wait(NamedTuple):
-    delay: Delay
+    level: WaitLevel
     cause: str
 
 
-INSTALLING = Wait(Delay.INSTALLING, "its rules are being installed")
+INSTALLING = Wait(WaitLevel.INSTALLING, "its rules are being installed")
 
 
 class Wanted(NamedTuple):
@@ -39,7 +63,8 @@ class Wanted(NamedTuple):
     rules: frozenset[Rule]
     """With port numbers. Rules for ports that the switch lacks are left out."""
     lanes: frozenset[int]
-    """The cookies of the lanes that cross it."""
+    """The lanes that cross the switch."""
+    groups: frozenset[Group] = frozenset()
 
 
 NOTHING = Wanted(frozenset(), frozenset())
@@ -47,32 +72,34 @@ NOTHING = Wanted(frozenset(), frozenset())
 
 @dataclass(frozen=True)
 class Target:
-    """The state to reach: the switches by dpid, and every lane's cookie."""
+    """The state to reach: the switches by dpid, and every lane."""
 
     switches: Mapping[int, Wanted]
     lanes: Set[int]
     down: Mapping[int, str]
     """The lanes that need a port which is down or missing, and the cause."""
-    stranded: Set[int] = frozenset()
-    """Those of them with no route within the limits. No older lane may stand in, as it could overload a link."""
+    unroutable: Set[int] = frozenset()
+    """The lanes in `down` with no route within the limits. No older lane may stand in, as it could overload a link."""
 
 
-class View(NamedTuple):
+class SwitchView(NamedTuple):
     """What is known of a switch."""
 
     rules: frozenset[Rule] | None
     """Our rules, as last read or confirmed. `None` until it has connected and been read."""
+    groups: frozenset[Group] = frozenset()
+    """Our groups, as last read or confirmed."""
     change: Change | None = None
     """Sent but not confirmed, so any part of it may have happened."""
     wait: Wait | None = None
     """Why it cannot be given rules now."""
-    refused: Mapping[Rule, str] = {}
-    """The rules that it would not take, and why."""
+    refused: Mapping[Rule | Group, str] = {}
+    """The rules and groups that it would not take, and why."""
     live_ports: Set[int] = frozenset()
 
 
 @dataclass
-class Steps:
+class NextSteps:
     """What to do now, and how far the update has come."""
 
     changes: dict[int, Change] = field(default_factory=dict)
@@ -80,13 +107,13 @@ class Steps:
     waits: dict[int, Wait] = field(default_factory=dict)
     """The lanes that are not known to be in force."""
     dropped: set[int] = field(default_factory=set)
-    """Those of them whose packets no older lane carries meanwhile."""
+    """The lanes in `waits` whose packets no older lane carries meanwhile."""
     idle_since: dict[int, float] = field(default_factory=dict)
-    """The old lanes that are draining."""
+    """The old lanes that are draining, and the time at which each stopped getting new packets."""
     busy: bool = False
     """Some switch has a change to make or to confirm."""
 
     def hold_up(self, lane: int, wait: Wait) -> None:
-        """Record why a lane waits, keeping the gravest cause."""
-        if lane not in self.waits or self.waits[lane].delay < wait.delay:
+        """Record why a lane waits, keeping the most serious cause."""
+        if lane not in self.waits or self.waits[lane].level < wait.level:
             self.waits[lane] = wait

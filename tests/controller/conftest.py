@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-pytest.register_assert_rewrite("tests.controller.rig", "tests.controller.simulator", "tests.controller.traffic")
+pytest.register_assert_rewrite("tests.controller.support")
 
 
 @pytest.fixture(params=["os-ken", "ryu"])

@@ -53,8 +53,8 @@ def test_the_skeleton_gives_rules_for_all_switches_or_one(tmp_path):
         (("run", *FILES, "--listen", "6653:here"), "--listen: expected HOST:PORT"),
         (("run", *FILES, "--drain", "nan"), "--drain: expected 0 to 3600 seconds"),
         (("run", *FILES, "--tls-cert", "a.pem"), "TLS needs all of"),
-        (("run", *FILES, "--http", "127.0..1:80"), "--http: '127.0..1' is no host name"),
-        (("status", "--wait", "--http", f"{'x' * 64}:80"), "is no host name"),
+        (("run", *FILES, "--http", "127.0..1:80"), "--http: '127.0..1' is not a host name"),
+        (("status", "--wait", "--http", f"{'x' * 64}:80"), "is not a host name"),
         (("status", "--timeout", "-1"), "--timeout: expected a number of seconds"),
     ],
 )

@@ -5,13 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller import compile_rules
-from controller.compiler.carrier import SHARED
-from controller.compiler.classifier import Claim, classify, errand_of
-from controller.rules import CLASSIFY
+from controller.compiler.classifier import Claim, classify, destination_id_of
+from controller.compiler.cookies import SHARED
+from controller.compiler.routes import ChainKey
+from controller.rules.rule import CLASSIFY
 from placement import InputError
 from placement.model.scenario import Match
-from tests.controller.simulator import Simulation
-from tests.controller.site import ICMP, TCP, UDP, Packet, setup, udp
+from tests.controller.support.simulator import Simulation
+from tests.controller.support.site import ICMP, TCP, UDP, Packet, setup, udp
 
 V6 = {"src": "fd01::1", "dst": "fd02::1"}
 PORTS = st.integers(0, 65535)
@@ -74,7 +75,7 @@ def test_a_fragment_takes_the_chain_of_the_whole_or_is_dropped(match, fields, ta
 
 def test_deleting_a_chains_rules_does_not_hand_its_packets_to_another():
     site = with_fallback({"protocol": "udp", "dst_port": "4990-5010"})
-    lane = site.deployment.program.lanes["web"][0].cookie
+    lane = site.deployment.program.lanes[ChainKey("web")].forward.cookie
     site.tables["a"].edit(remove=[r for r in site.tables["a"].rules if (r.cookie, r.table) == (lane, CLASSIFY)])
     assert (chain_taken(site), chain_taken(site, dst_port=80)) == (None, "rest")
 
@@ -92,7 +93,7 @@ def test_a_port_range_is_covered_exactly_by_few_rules(one, other):
 @given(st.lists(st.integers(-(10**12), 10**12) | st.integers(10**9, 10**9 + 9), min_size=1, max_size=8, unique=True))
 def test_any_priorities_keep_their_order_within_openflows_range(priorities):
     rules = classify("a", 1, [claim(number, Match(), priority) for number, priority in enumerate(sorted(priorities))])
-    levels = [level for _, level in sorted({(errand_of(rule), rule.priority) for rule in rules if rule.goto})]
+    levels = [level for _, level in sorted({(destination_id_of(rule), rule.priority) for rule in rules if rule.goto})]
     assert levels == sorted(set(levels))
     assert len(levels) == len(priorities)
     assert all(0 < rule.priority < 0xFFFE for rule in rules)

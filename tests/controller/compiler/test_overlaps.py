@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from controller.compiler.overlaps import overlapping_pairs
 from placement.model.scenario import Match
-from tests.controller.site import TCP, UDP, Packet, fits
+from tests.controller.support.site import TCP, UDP, Packet, fits
 
 ADDRESSES = (("10.0.0.0", "10.0.0.1"), ("::a00:0", "::a00:1"))  # the same numbers in both families
 PACKETS = [
@@ -28,10 +28,10 @@ def matches(draw):
 
 
 @given(st.lists(matches(), min_size=1, max_size=5))
-def test_the_sweep_agrees_with_trying_every_packet(rivals):
-    taken = [{packet for packet in PACKETS if fits(packet, match)} for match in rivals]
-    pairs = [(one, other) for one, other in combinations(range(len(rivals)), 2) if taken[one] & taken[other]]
-    assert sorted(overlapping_pairs(rivals, most=100)) == pairs
+def test_the_sweep_agrees_with_trying_every_packet(candidates):
+    taken = [{packet for packet in PACKETS if fits(packet, match)} for match in candidates]
+    pairs = [(one, other) for one, other in combinations(range(len(candidates)), 2) if taken[one] & taken[other]]
+    assert sorted(overlapping_pairs(candidates, most=100)) == pairs
 
 
 def test_it_stops_at_the_most_that_anyone_would_read():

@@ -5,13 +5,13 @@ from random import Random
 
 import pytest
 
-from controller.compiler.carrier import SHARED
+from controller.compiler.cookies import SHARED
 from controller.compiler.program import compile_routes
-from controller.compiler.routes import planned_routes
+from controller.compiler.routes import ChainKey, planned_routes
 from placement import InputError
-from tests.controller.chance import random_setups
-from tests.controller.simulator import Simulation
-from tests.controller.site import Fate, inventory_of, setup, udp
+from tests.controller.support.random_plans import random_setups
+from tests.controller.support.simulator import Simulation
+from tests.controller.support.site import Fate, inventory_of, setup, udp
 
 
 def compiled(given, inventory=None, **options):
@@ -20,7 +20,7 @@ def compiled(given, inventory=None, **options):
 
 
 def cookies(program, request):
-    return {lane.cookie for lane in program.lanes[request]}
+    return {lane.cookie for lane in program.lanes[ChainKey(request)]}
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_a_request_may_return_to_the_port_that_it_came_from():
     assert site.delivered() == {"web", "web reply"}
 
 
-def test_twin_chains_through_the_same_instances_keep_their_own_endpoints():
+def test_two_chains_through_the_same_instances_keep_their_own_endpoints():
     site = Simulation(setup(one="a1 fw b ids c1", two="a2 fw b ids c2")).settle()
     assert [site.send(name).fate.host for name in site.setup.packets()] == ["c1", "a1", "c2", "a2"]
 
@@ -66,9 +66,9 @@ def test_tags_change_with_the_chain_and_with_nothing_else():
 
 def test_a_tag_that_another_lane_has_on_the_switches_is_avoided():
     given = setup(web="a1 fw b1")
-    lane = compiled(given).lanes["web"][0].cookie
-    assert compiled(given, installed=[lane]).lanes["web"][0].cookie == lane
-    assert (compiled(given, installed=[lane ^ 1 << 40]).lanes["web"][0].cookie ^ lane) % (1 << 40) != 0
+    lane = compiled(given).lanes[ChainKey("web")].forward.cookie
+    assert compiled(given, installed=[lane]).lanes[ChainKey("web")].forward.cookie == lane
+    assert (compiled(given, installed=[lane ^ 1 << 40]).lanes[ChainKey("web")].forward.cookie ^ lane) % (1 << 40) != 0
 
 
 def test_the_previous_program_only_saves_work():

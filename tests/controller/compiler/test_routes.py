@@ -1,7 +1,9 @@
 """Detours keep the instances and the limits."""
 
-from controller.compiler.routes import planned_routes, reroute
-from tests.controller.site import inventory_of, setup
+from dataclasses import replace
+
+from controller.compiler.routes import ChainKey, planned_routes, reroute
+from tests.controller.support.site import inventory_of, setup
 
 
 def routes(given, *links, inventory=None, **options):
@@ -11,15 +13,15 @@ def routes(given, *links, inventory=None, **options):
 
 
 def paths(found):
-    return {name: None if route.stranded else "".join(route.forward.path) for name, route in found.items()}
+    return {key.request: None if route.unroutable else "".join(route.forward.path) for key, route in found.items()}
 
 
 def test_only_the_broken_segment_moves_and_the_reply_mirrors_it():
     found = routes(setup(web="a1 d c fw b ids a2", other="d1 c1"), "bc")
-    assert found["web"].forward.segments == (("a", "d", "c"), ("c", "a", "b"), ("b", "a"))
-    assert found["web"].forward.instances == ("fw@c", "ids@b")
-    assert found["web"].reply.path == found["web"].forward.path[::-1]
-    assert (found["web"].cut, found["other"].cut) == (("c", "b"), None)
+    assert found[ChainKey("web")].forward.segments == (("a", "d", "c"), ("c", "a", "b"), ("b", "a"))
+    assert found[ChainKey("web")].forward.instances == ("fw@c", "ids@b")
+    assert found[ChainKey("web")].reply.path == found[ChainKey("web")].forward.path[::-1]
+    assert (found[ChainKey("web")].failed_link, found[ChainKey("other")].failed_link) == (("c", "b"), None)
 
 
 def test_detours_share_out_the_capacity_that_others_leave():
@@ -40,7 +42,7 @@ def test_intact_segments_move_too_if_only_that_keeps_the_limit():
 
 
 def test_a_direct_reply_is_rerouted_by_itself():
-    route = routes(setup(web=("a1 b fw c1", {"symmetric": False})), "ac")["web"]
+    route = routes(setup(web=("a1 b fw c1", {"symmetric": False})), "ac")[ChainKey("web")]
     assert (route.forward.path, route.reply.instances, len(route.reply.path)) == (("a", "b", "c"), (), 3)
 
 
@@ -48,7 +50,7 @@ def test_a_link_that_the_inventory_lacks_is_never_taken():
     given = setup(web="a1 b1", back=("a2 b c1", {"symmetric": False}))
     data = given.inventory_data()
     del data["switches"]["c"]["links"]["a"]
-    assert len(routes(given, inventory=inventory_of(data))["back"].reply.path) == 3
+    assert len(routes(given, inventory=inventory_of(data))[ChainKey("back")].reply.path) == 3
     assert paths(routes(given, "ab", inventory=inventory_of(data)))["web"] == "adcb"
 
 
@@ -65,3 +67,10 @@ def test_a_detour_stays_while_it_fits():
     assert paths(routes(given, "ab", previous=earlier)) == {"web": "adcb"}
     assert paths(routes(given, "ab", "cd", previous=earlier)) == {"web": "acb"}
     assert paths(routes(given, "ac", previous=earlier)) == {"web": "ab"}
+
+
+def test_each_chain_of_a_request_gets_a_detour_for_its_own_size():
+    given = setup({"ac": {"capacity": 2}, "ad": {"capacity": 1}}, web=("a1 b1", {"size": 3}))
+    parts = tuple(replace(given.plan.chains[0], size=size) for size in (2, 1))
+    found = routes(given._replace(plan=replace(given.plan, chains=parts)), "ab")
+    assert {key.number: "".join(route.forward.path) for key, route in found.items()} == {0: "acb", 1: "adcb"}

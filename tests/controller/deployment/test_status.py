@@ -1,6 +1,7 @@
 """What the operator is told: in the status, its table, the metrics and the log."""
 
 import logging
+from dataclasses import replace
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -8,13 +9,14 @@ from prometheus_client.parser import text_string_to_metric_families
 from controller.api.client import show_status
 from controller.api.metrics import metrics_text
 from controller.deployment.status import chain_entries, switch_entries
-from controller.rules import GATE, STEER, TOP, Rule
-from controller.runtime.journal import Journal
-from tests.controller.simulator import Simulation
-from tests.controller.site import setup
+from controller.rules.actions import NORMAL, Output
+from controller.rules.rule import GATE, STEER, TOP, Rule
+from controller.runtime.event_log import EventLog
+from tests.controller.support.simulator import Simulation
+from tests.controller.support.site import setup
 
-ODD = '[red]"x"\x1b'
-PLAN = setup(web="a1 fw b ids c1", **{ODD: "d1 nat d2"})
+AWKWARD_NAME = '[red]"x"\x1b'
+PLAN = setup(web="a1 fw b ids c1", **{AWKWARD_NAME: "d1 nat d2"})
 
 
 def status_of(site):
@@ -30,32 +32,32 @@ def status_of(site):
 
 
 @pytest.fixture
-def eaten():
-    """The status after 5 packets, of which ids@b kept 3."""
+def lossy():
+    """The status after 5 packets, of which ids@b dropped 3."""
     site = Simulation(PLAN, named=True).settle()
     for number in range(5):
-        site.eating = {"ids@b"} if number < 3 else set()
+        site.dropping = {"ids@b"} if number < 3 else set()
         site.send("web")
     return status_of(site.settle(6))
 
 
-def test_counts_show_the_stage_at_which_packets_vanish(eaten):
-    forward, reply = (eaten["chains"][0][way] for way in ("forward", "reply"))
+def test_counts_show_the_stage_at_which_packets_vanish(lossy):
+    forward, reply = (lossy["chains"][0][way] for way in ("forward", "reply"))
     assert (forward["entered"], forward["delivered"], reply["entered"]) == (5, 2, 0)
     assert forward["stages"] == [{"instance": "fw@a", "in": 5, "out": 5}, {"instance": "ids@b", "in": 5, "out": 2}]
     assert [stage["instance"] for stage in reply["stages"]] == ["ids@b", "fw@a"]
 
 
-def test_the_table_points_at_that_stage_and_keeps_names_as_text(eaten, capsys):
-    show_status(eaten)
+def test_the_table_points_at_that_stage_and_keeps_names_as_text(lossy, capsys):
+    show_status(lossy)
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert "web up forward 5 > fw@a 5/5 > ids@b 5/2 > 2 3 of 5 vanished in ids@b" in lines
     assert '[red]"x"\\x1b up forward 0 > nat@d 0/0 > 0' in lines
     assert lines[1:3] == ["The reload at one was refused:", "plan.json:1: broken"]
 
 
-def test_prometheus_reads_the_same(eaten):
-    families = text_string_to_metric_families(metrics_text(eaten).decode())
+def test_prometheus_reads_the_same(lossy):
+    families = text_string_to_metric_families(metrics_text(lossy).decode())
     values = {(s.name, *(s.labels[key] for key in sorted(s.labels))): s.value for f in families for s in f.samples}
     assert {
         ("chainsteer_in_force",): 1,
@@ -79,11 +81,11 @@ def test_an_absent_switch_is_first_awaited_and_then_a_fault_but_only_if_a_chain_
 @pytest.mark.parametrize(
     ("rule", "warning"),
     [
-        (Rule(1, GATE, TOP, None, output=3), "can take packets out of their chains"),
+        (Rule(1, GATE, TOP, None, actions=(Output(3),)), "can take packets out of their chains"),
         (Rule(1, STEER, 500, 99), "is in one of the controller's tables"),
-        (Rule(1, GATE, 0, None, output=0xFFFFFFFA), "can flood"),
-        (Rule(1, GATE, TOP, 99, output=98), None),
-        (Rule(1, GATE, 9, 21, output=3), None),
+        (Rule(1, GATE, 0, None, actions=(Output(NORMAL),)), "can flood"),
+        (Rule(1, GATE, TOP, 99, actions=(Output(98),)), None),
+        (Rule(1, GATE, 9, 21, actions=(Output(3),)), None),
     ],
 )
 def test_only_a_dangerous_foreign_rule_is_a_problem(rule, warning):
@@ -94,14 +96,31 @@ def test_only_a_dangerous_foreign_rule_is_a_problem(rule, warning):
 
 
 def test_the_log_has_one_line_for_each_thing_that_becomes_true(caplog):
-    site, journal = Simulation(PLAN).settle(), Journal()
-    journal.note(site.deployment, site.now)
+    site, events = Simulation(PLAN).settle(), EventLog()
+    events.log_changes(site.deployment, site.now)
     with caplog.at_level(logging.INFO, "controller"):
         for up in (False, False, True):
             site.set_ports([("b", 13)], up=up)
-            journal.note(site.settle().deployment, site.now)
+            events.log_changes(site.settle().deployment, site.now)
     cause = "port 13 of switch 'b' (instance 'ids@b') is down"
     assert caplog.messages == [
         *(cause, f"request 'web' is down: {cause}", "the plan is degraded"),
         *("request 'web' is up", "the plan is in force"),
     ]
+
+
+def test_each_chain_of_a_request_has_its_own_state_and_series(caplog):
+    first, second = setup(web="a1 fw c1"), setup(web="a1 b ids c1").plan
+    plan = replace(
+        first.plan, instances=first.plan.instances + second.instances, chains=first.plan.chains + second.chains
+    )
+    site = Simulation(first._replace(plan=plan)).settle()
+    site.set_ports([("b", 13)], up=False)
+    status = status_of(site.settle())
+    assert [(c["request"], c["state"], c["forward"]["path"]) for c in status["chains"]] == [
+        ("web", "up", ("a", "c")),
+        ("web", "pending", ("a", "b", "c")),
+    ]
+    assert b'up{request="web"} 1.0\nchainsteer_chain_up{chain="2",request="web"} 0.0' in metrics_text(status)
+    EventLog().log_changes(site.deployment, site.now)
+    assert "chain 2 of request 'web' is pending" in caplog.text

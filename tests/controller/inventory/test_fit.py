@@ -4,7 +4,7 @@ import pytest
 
 from controller import compile_rules
 from placement import InputError
-from tests.controller.site import inventory_of, setup, udp
+from tests.controller.support.site import inventory_of, setup, udp
 
 PLAN = setup(web=("a1 fw b ids c1", udp(80)), café=("a1 c1", udp(53)))
 

@@ -8,8 +8,8 @@ import pytest
 
 from controller.inventory.sources import read_sources
 from placement import save_plan
-from tests.controller.simulator import Simulation
-from tests.controller.site import setup
+from tests.controller.support.simulator import Simulation
+from tests.controller.support.site import setup
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ from random import Random
 import pytest
 
 from emulation.lab.programs import wait_until
-from tests.controller.rig import PATIENCE, chain_entry, running, switch_entry
-from tests.controller.site import INSTANCES, LINKS, NODES, setup, udp
+from tests.controller.support.rig import PATIENCE, chain_entry, running, switch_entry
+from tests.controller.support.site import INSTANCES, LINKS, NODES, setup, udp
 from tests.emulation.isolated import isolated
 
 pytestmark = pytest.mark.lab
@@ -86,7 +86,7 @@ def test_broken_files_are_refused_and_the_old_plan_stays():
             (lambda: controller.write(clashing.plan), "request 'web' and request 'rest' match the same packets"),
         ):
             damage()
-            reload = rig.hang_up()
+            reload = rig.send_sighup()
             assert (reload["ok"], cause in reload["error"], cause in rig.log()) == (False, True, True), reload
             status = rig.wait(bool)
             assert (status["plan"], status["in_force"], rig.tables()) == (plan, True, tables)
@@ -130,7 +130,7 @@ def test_a_controller_killed_in_mid_update_is_finished_by_the_next():
 
 
 @isolated
-def test_a_switch_that_reconnects_loses_nothing_and_one_that_restarts_is_mended(python):
+def test_a_switch_that_reconnects_loses_nothing_and_one_that_restarts_is_repaired(python):
     with running(A, python=python, named=True) as rig:
         tables = rig.tables()
         rig.relays["b"].refusing = True
@@ -150,7 +150,7 @@ def test_a_switch_that_reconnects_loses_nothing_and_one_that_restarts_is_mended(
 
 
 @isolated
-def test_deleted_and_changed_rules_are_mended_and_foreign_ones_left_alone():
+def test_deleted_and_changed_rules_are_repaired_and_foreign_ones_left_alone():
     with running(A) as rig:
         rig.ovs.ofctl("add-flow", "br-b", "cookie=7,priority=9,in_port=99,actions=drop")
         rig.ovs.ofctl("add-flow", "br-b", "table=5,actions=output:98")
@@ -239,7 +239,7 @@ def test_an_absent_or_silent_switch_holds_up_only_the_chains_that_use_it():
 
 @isolated
 def test_random_faults_misdirect_nothing_and_leave_no_trace(python):
-    chance = Random("ryu" in str(python))
+    rng = Random("ryu" in str(python))
     with running(A, python=python) as rig:
         tables = rig.tables()
         cookies = [rig.cookie("web"), rig.cookie("web", "reply"), rig.cookie("rest")]
@@ -255,20 +255,19 @@ def test_random_faults_misdirect_nothing_and_leave_no_trace(python):
             rig.wait(bool)
 
         faults = [
-            *[lambda: rig.reload(chance.choice((A, B, C)))] * 8,
-            *[lambda: toggle(chance.choice([(x, 1 + NODES.index(y)) for x, y in LINKS]))] * 6,
-            *[lambda: toggle(chance.choice(list(INSTANCES)))] * 4,
-            *[lambda: rig.relays[chance.choice(NODES)].cut()] * 3,
-            *[lambda: rig.ovs.ofctl("del-flows", f"br-{chance.choice(NODES)}", f"cookie={chance.choice(cookies)}/-1")]
-            * 3,
-            *[lambda: rig.ovs.ofctl("del-flows", f"br-{chance.choice(NODES)}")] * 2,
+            *[lambda: rig.reload(rng.choice((A, B, C)))] * 8,
+            *[lambda: toggle(rng.choice([(x, 1 + NODES.index(y)) for x, y in LINKS]))] * 6,
+            *[lambda: toggle(rng.choice(list(INSTANCES)))] * 4,
+            *[lambda: rig.relays[rng.choice(NODES)].cut()] * 3,
+            *[lambda: rig.ovs.ofctl("del-flows", f"br-{rng.choice(NODES)}", f"cookie={rng.choice(cookies)}/-1")] * 3,
+            *[lambda: rig.ovs.ofctl("del-flows", f"br-{rng.choice(NODES)}")] * 2,
             *[restart_controller] * 2,
             rig.restart_switches,
         ]
-        chance.shuffle(faults)
+        rng.shuffle(faults)
         for fault in faults:
             fault()
-            time.sleep(chance.uniform(0, 0.3))
+            time.sleep(rng.uniform(0, 0.3))
         for port in list(unplugged):
             toggle(port)
         rig.reload(A)

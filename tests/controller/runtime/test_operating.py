@@ -14,8 +14,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from emulation.lab.controller_process import HTTP_ADDRESS
 from emulation.lab.ovs import OPENFLOW_ADDRESS, Bridge
 from emulation.lab.programs import FOLDER, run, wait_until
-from tests.controller.rig import PATIENCE, chain_entry, running, switch_entry
-from tests.controller.site import setup, udp
+from tests.controller.support.rig import PATIENCE, chain_entry, running, switch_entry
+from tests.controller.support.site import setup, udp
 from tests.emulation.isolated import isolated
 
 pytestmark = pytest.mark.lab
@@ -45,7 +45,7 @@ def is_counted_up_to_the_ids(status):
 
 
 @isolated
-def test_a_late_port_is_named_and_picked_up_and_the_counts_show_who_eats_packets(python):
+def test_a_late_port_is_named_and_picked_up_and_the_counts_show_who_drops_packets(python):
     with running(PLAN, python=python, named=True, unplugged=[("b", 13)], settled=False) as rig:
         waiting = status_command("--wait", "--json")
         missing = "port 'b-13' of switch 'b' (instance 'ids@b') is missing"
@@ -68,8 +68,8 @@ def test_a_late_port_is_named_and_picked_up_and_the_counts_show_who_eats_packets
         ]
         assert (lane["entered"] > 0, lane["delivered"], lane["path"]) == (True, 0, ["a", "b", "c"])
         samples = [sample for family in text_string_to_metric_families(get("/metrics")[1]) for sample in family.samples]
-        eater = {"request": "web", "direction": "forward", "instance": "ids@b"}.items()
-        assert {s.labels["point"]: s.value > 0 for s in samples if eater <= s.labels.items()} == {
+        dropping = {"request": "web", "direction": "forward", "instance": "ids@b"}.items()
+        assert {s.labels["point"]: s.value > 0 for s in samples if dropping <= s.labels.items()} == {
             "in": True,
             "out": False,
         }
@@ -97,35 +97,35 @@ def test_a_refused_rule_is_tied_to_its_request_and_tried_again(python):
 
         limit(200, sum("table=200" in rule for rule in rig.tables()["d"]) + 1)  # a bundle now fails as a whole
         limit(201, 100)
-        rig.hang_up()
+        rig.send_sighup()
         rig.traffic.wait_for("web", instances=["fw@a", "ids@d"])
         assert "TABLE_FULL" in rig.wait_for_chains(web="up", new="down")["new"]
 
         limit(200, 100)
-        rig.hang_up()
+        rig.send_sighup()
         rig.settle()
         assert rig.traffic.lost("web", "web reply", *REST) == {}
         assert switch_entry(rig.wait(bool), "d")["problems"] == []
 
 
 @isolated
-def test_strangers_twins_and_dangerous_foreign_rules_are_reported_and_disturb_nothing():
+def test_unknown_switches_duplicates_and_dangerous_foreign_rules_are_reported_and_disturb_nothing():
     with running(PLAN) as rig:
-        rig.ovs.add_bridges([Bridge("stranger", f"{0xEE:016x}"), Bridge("twin", f"{0xB:016x}")])
-        rig.ovs.ofctl("add-flow", "stranger", "actions=drop")
+        rig.ovs.add_bridges([Bridge("unknown", f"{0xEE:016x}"), Bridge("duplicate", f"{0xB:016x}")])
+        rig.ovs.ofctl("add-flow", "unknown", "actions=drop")
         rig.ovs.ofctl("add-flow", "br-c", "priority=0,actions=normal")
         status = rig.wait(lambda status: sum(bool(switch["problems"]) for switch in status["switches"]) == 3)
         assert switch_entry(status, None)["problems"] == ["unknown switch: its dpid is not in the inventory"]
         assert "switch 00000000000000ee: unknown switch" in rig.log()
         assert "the same dpid" in switch_entry(status, "b")["problems"][0]
         assert "can flood" in switch_entry(status, "c")["problems"][0]
-        assert [rig.ovs.ofctl("dump-flows", name).count("cookie") for name in ("stranger", "twin")] == [1, 0]
+        assert [rig.ovs.ofctl("dump-flows", name).count("cookie") for name in ("unknown", "duplicate")] == [1, 0]
 
         for address in (OPENFLOW_ADDRESS, HTTP_ADDRESS):
             with socket.create_connection(address.split(":")) as lost_client:
                 lost_client.sendall(b"SSH-2.0-client\r\n\r\n")
         assert get("/nothing")[0] == 404
-        rig.ovs.vsctl("del-br", "stranger", "--", "del-br", "twin")
+        rig.ovs.vsctl("del-br", "unknown", "--", "del-br", "duplicate")
         rig.wait(lambda status: sum(bool(switch["problems"]) for switch in status["switches"]) == 1)
         assert rig.traffic.lost() == {}
 

@@ -6,18 +6,19 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.deployment.ports import RealPort
+from chainsteer.files.text import Text
+from controller.deployment.ports import ReportedPort
 from controller.inventory.sources import read_sources
 from controller.openflow.session import Session
-from placement import save_plan
+from placement import InputError, save_plan
 from tests.controller.openflow.test_session import dump
-from tests.controller.site import PORTS, dpid, interface, setup
+from tests.controller.support.site import PORTS, dpid, interface, setup
 
 PLAN = setup(web="a1 fw a2")
-REAL_PORTS = {port: RealPort(interface(node, port), up=True) for node, port in PORTS if node == "a"}
+REAL_PORTS = {port: ReportedPort(interface(node, port), up=True) for node, port in PORTS if node == "a"}
 
 
-class Desk:
+class Harness:
     """A service whose loop goes round only when told to, and whose switches all have the dpid of `a`."""
 
     def __init__(self, module, files):
@@ -26,7 +27,7 @@ class Desk:
         self.service = None
 
     def start(self):
-        self.service = self.module.Service(read_sources(*self.files), 1, self)
+        self.service = self.module.Service(*self.files, 1, self)
 
     @property
     def stop(self):
@@ -47,7 +48,7 @@ class Desk:
         self.service.tables_dumped(dpid("a"), session, dump([]))
         self.tick()
 
-    def hang_up(self, session):
+    def disconnect(self, session):
         self.service.disconnected(dpid("a"), session)
         self.tick()
 
@@ -57,59 +58,77 @@ class Desk:
 
 
 @pytest.fixture
-def desk(tmp_path, monkeypatch):
+def harness(tmp_path, monkeypatch):
     monkeypatch.setenv("CHAINSTEER_FRAMEWORK", "os-ken")
     module = import_module("controller.runtime.service")
-    desk = Desk(module, (tmp_path / "plan.json", tmp_path / "inventory.yaml"))
-    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: desk.now))
+    harness = Harness(module, (tmp_path / "plan.json", tmp_path / "inventory.yaml"))
+    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: harness.now))
     monkeypatch.setattr(module, "_COUNTERS_SECONDS", 0)
     monkeypatch.setattr(module.gc, "disable", lambda: None)
     monkeypatch.setattr(module.gc, "collect", lambda: None)
-    save_plan(PLAN.plan, desk.files[0])
-    desk.files[1].write_text(json.dumps(PLAN.inventory_data()))
-    desk.start()
-    return desk
+    save_plan(PLAN.plan, harness.files[0])
+    harness.files[1].write_text(json.dumps(PLAN.inventory_data()))
+    harness.start()
+    return harness
 
 
-def test_a_slow_reload_is_not_taken_for_a_silent_switch(desk, monkeypatch):
+def test_a_slow_reload_is_not_taken_for_a_silent_switch(harness, monkeypatch):
     def slow_read(*arguments):
-        desk.now += 60
+        harness.now += 60
         return read_sources(*arguments)
 
-    monkeypatch.setattr(desk.module, "read_sources", slow_read)
-    desk.connect()
-    desk.connect()
-    desk.reloads += 1
-    desk.tick()
-    desk.tick()
-    assert (desk.switch()[0], desk.service.state(), desk.closed) == ("connected", "updating", [])
+    monkeypatch.setattr(harness.module, "read_sources", slow_read)
+    harness.connect()
+    harness.connect()
+    harness.reloads += 1
+    harness.tick()
+    harness.tick()
+    assert (harness.switch()[0], harness.service.state(), harness.closed) == ("connected", "updating", [])
 
 
-def test_a_switch_that_does_not_answer_is_silent(desk):
-    desk.connect()
-    desk.tick(4)
-    assert (desk.switch()[0], desk.service.state()) == ("silent", "degraded")
+def test_a_switch_that_does_not_answer_is_silent(harness):
+    harness.connect()
+    harness.tick(4)
+    assert (harness.switch()[0], harness.service.state()) == ("silent", "degraded")
 
 
-def test_whichever_of_three_twins_is_left_is_served(desk):
-    first, _, third = desk.connect(), desk.connect(), desk.connect()
-    desk.answer(first)
-    assert desk.switch() == ("connected", 1)
-    desk.hang_up(third)
-    assert desk.switch() == ("connected", 1)
-    desk.hang_up(first)
-    assert desk.switch() == ("connected", 0)
+def test_whichever_of_three_duplicates_is_left_is_served(harness):
+    first, _, third = harness.connect(), harness.connect(), harness.connect()
+    harness.answer(first)
+    assert harness.switch() == ("connected", 1)
+    harness.disconnect(third)
+    assert harness.switch() == ("connected", 1)
+    harness.disconnect(first)
+    assert harness.switch() == ("connected", 0)
 
 
-def test_a_connection_that_is_replaced_is_closed_so_that_a_slow_switch_calls_again(desk):
-    first, second, _ = desk.connect(), desk.connect(), desk.connect()
-    desk.tick(1.5)
-    desk.answer(second)
-    assert (desk.closed, desk.switch()) == ([first], ("connected", 1))
+def test_a_connection_that_is_replaced_is_closed_so_that_a_slow_switch_reconnects(harness):
+    first, second, _ = harness.connect(), harness.connect(), harness.connect()
+    harness.tick(1.5)
+    harness.answer(second)
+    assert (harness.closed, harness.switch()) == ([first], ("connected", 1))
 
 
-def test_a_reload_says_when_it_had_to_assume_an_encoding(desk, caplog):
-    desk.files[1].write_bytes(b"# caf\xe9\n" + desk.files[1].read_bytes())
-    desk.reloads += 1
-    desk.tick()
+def test_a_reload_says_when_it_had_to_assume_an_encoding(harness, caplog):
+    harness.files[1].write_bytes(b"# caf\xe9\n" + harness.files[1].read_bytes())
+    harness.reloads += 1
+    harness.tick()
     assert "Windows-1252" in caplog.text
+
+
+def test_a_plan_that_comes_as_text_is_taken_or_refused_like_a_file_and_sighup_still_reads_the_files(harness):
+    new, service = setup(other="a1 ids a2"), harness.service
+    plan, inventory = Text("upload", json.dumps(new.plan.to_dict())), Text("too", json.dumps(new.inventory_data()))
+
+    def loaded():
+        status = service.status()
+        return status["last_reload"]["ok"], [(chain["request"], chain["state"]) for chain in status["chains"]]
+
+    with pytest.raises(InputError, match="the plan's request 'other' is missing"):
+        service.load(plan, harness.files[1])
+    assert loaded() == (False, [("web", "pending")])
+    service.load(plan, inventory)
+    assert (loaded(), service.status()["plan"]["file"]) == ((True, [("other", "pending")]), "upload")
+    harness.reloads += 1
+    harness.tick()
+    assert (loaded(), service.status()["reloads"]) == ((True, [("web", "pending")]), {"accepted": 2, "refused": 1})

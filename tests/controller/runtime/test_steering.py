@@ -7,15 +7,15 @@ from random import Random
 import pytest
 
 from controller import compile_rules
-from controller.compiler import carrier as tags
+from controller.compiler import carrier
 from controller.inventory.model import mac_text
 from emulation.lab import syscalls
 from emulation.lab.programs import ip, run, set_sysctls, start, wait_until
-from tests.controller.chance import PACKETS, random_setups
-from tests.controller.rig import PATIENCE, running
-from tests.controller.simulator import Simulation
-from tests.controller.site import HOSTS, SCTP, TCP, UDP, Packet, host_mac, setup, udp
-from tests.controller.traffic import far_end
+from tests.controller.support.random_plans import PACKETS, random_setups
+from tests.controller.support.rig import PATIENCE, running
+from tests.controller.support.simulator import Simulation
+from tests.controller.support.site import HOSTS, SCTP, TCP, UDP, Packet, host_mac, setup, udp
+from tests.controller.support.traffic import far_end
 from tests.emulation.isolated import isolated
 
 pytestmark = pytest.mark.lab
@@ -74,7 +74,7 @@ def test_the_printed_rules_are_the_installed_ones_and_a_forged_tag_gains_nothing
         assert rig.tables() == installed
         rig.traffic.wait_for(*rig.traffic.steady)
 
-        forged = [tags.has_tag(lane, position)[1] for lane in lanes for position in range(4)]
+        forged = [carrier.write_tag(lane, position).value for lane in lanes for position in range(4)]
         trips = rig.traffic.try_all([Packet(host, dst_port=8000, dst_mac=mac) for host in HOSTS for mac in forged])
         for mac in (*forged, (1 << 48) - 1):
             rig.traffic.transmit(

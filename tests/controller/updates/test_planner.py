@@ -2,17 +2,21 @@
 
 import pytest
 
-from controller.rules import CLASSIFY, STEER, Rule
+from controller.compiler.routes import ChainKey
+from controller.rules.actions import IN_PORT, Output
+from controller.rules.groups import output_ports
+from controller.rules.rule import CLASSIFY, STEER, Rule
 from placement import InputError
-from tests.controller.simulator import DRAIN, Simulation
-from tests.controller.site import Packet, inventory_of, setup, udp
+from tests.controller.support.grouping import use_groups
+from tests.controller.support.simulator import DRAIN, Simulation
+from tests.controller.support.site import Packet, inventory_of, setup, udp
 
 OLD = setup(web="a1 fw b c1", other="d1 nat d2")
 NEW = setup(web="a1 d ids c1", other="d1 nat d2")
 
 
 def lanes(site, request):
-    return {lane.cookie for lane in site.deployment.program.lanes[request]}
+    return {lane.cookie for lane in site.deployment.program.lanes[ChainKey(request)]}
 
 
 def installed(site):
@@ -55,7 +59,7 @@ def test_old_rules_stay_for_as_long_as_their_ingress_cannot_be_seen():
 def test_a_plan_that_cannot_be_compiled_changes_nothing():
     site = Simulation(OLD).settle()
     with pytest.raises(InputError):
-        site.load(setup(web="a1 c1", twin="a1 c2"))
+        site.load(setup(web="a1 c1", same="a1 c2"))
     assert site.settle().deployment.plan is OLD.plan
     assert site.rules() == Simulation(OLD).settle().rules()
 
@@ -122,7 +126,7 @@ def test_ports_that_change_their_use_stop_the_old_chain_instead_of_misleading_it
 def test_a_stray_rule_with_our_cookie_goes_and_a_foreign_one_stays():
     site = Simulation(OLD).settle()
     tables, foreign = site.rules(), Rule(7, CLASSIFY, 5, 99)
-    site.tables["a"].edit(add=[foreign, Rule(min(lanes(site, "web")), STEER, 500, 21, (), (), 3)])
+    site.tables["a"].edit(add=[foreign, Rule(min(lanes(site, "web")), STEER, 500, 21, (), (Output(3),))])
     assert site.settle(10).rules() == tables | {"a": tables["a"] | {foreign}}
 
 
@@ -144,3 +148,30 @@ def test_going_back_waits_for_rules_whose_deletion_is_under_way():
     assert site.settle().send("web").path == "adc"
     site.silent.clear()
     assert site.settle().send("web").path == "abc"
+
+
+@pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.parametrize(
+    ("route", "port"),
+    [("a1 b fw c1", 11), ("a1 b nat nat c1", 15)],
+    ids=["two-armed", "one-armed"],
+)
+def test_an_old_lane_stops_sending_to_a_port_that_has_become_an_endpoint(monkeypatch, route, port, grouped):
+    if grouped:
+        use_groups(monkeypatch)
+    site = Simulation(setup(web=route)).settle()
+    new = setup(web="a1 d ids c1", other="b1 b2")
+    data = new.inventory_data()
+    data["endpoints"]["other"]["egress"]["port"] = port
+    site.silent.add("d")  # so the old lane of `web` is still fed
+    site.load(new, inventory_of(data))
+    tables = site.settle().tables["b"]
+
+    def senders():
+        for rule in tables.rules:
+            outputs = {rule.port if out == IN_PORT else out for out in output_ports(rule.actions, tables.groups)}
+            if port in outputs:
+                yield rule.cookie
+
+    assert set(senders()) == {site.deployment.program.lanes[ChainKey("other")].forward.cookie}
+    assert site.send("web").path == "ab"

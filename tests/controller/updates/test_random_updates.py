@@ -4,30 +4,37 @@ from random import Random
 
 import pytest
 
-from controller.compiler.carrier import SHARED
-from controller.rules import CLASSIFY
-from tests.controller.chance import PACKETS, random_setups
-from tests.controller.simulator import DRAIN, Flight, Simulation
-from tests.controller.site import INSTANCES, LINKS, NODES
+from controller.compiler.cookies import SHARED
+from controller.rules.rule import CLASSIFY
+from tests.controller.support.grouping import use_groups
+from tests.controller.support.random_plans import PACKETS, random_setups
+from tests.controller.support.simulator import DRAIN, Flight, Simulation
+from tests.controller.support.site import INSTANCES, LINKS, NODES
 
 
 def seeds(quick, slow):
     return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, quick + slow))]
 
 
+@pytest.fixture(autouse=True)
+def groups_for_every_fourth_seed(monkeypatch, seed):
+    if seed % 4 == 3:
+        use_groups(monkeypatch)
+
+
 class Trial:
-    """A simulation in which each packet must fare as one of the plans since the last rest says."""
+    """A simulation in which each packet must follow one of the plans loaded since the tables were last at rest."""
 
     def __init__(self, seed, *, lossless):
-        self.chance, self.lossless = Random(seed), lossless
-        self.setups = random_setups(self.chance, 4)
+        self.rng, self.lossless = Random(seed), lossless
+        self.setups = random_setups(self.rng, 4)
         self.named = seed % 2 == 1
         self.site = Simulation(self.setups[0], named=self.named).settle()
         self.fates = {packet: {self.setups[0].expected(packet)} for packet in PACKETS}
         self.flights, self.seen, self.delivered = [], None, 0
 
     def reload(self):
-        setup = self.chance.choice(self.setups)
+        setup = self.rng.choice(self.setups)
         self.site.load(setup)
         for packet, fates in self.fates.items():
             fates.add(setup.expected(packet))
@@ -36,28 +43,28 @@ class Trial:
         self.site.restart_controller(connected=())
 
     def run(self, events):
-        for _ in range(self.chance.randint(1, 6)):
-            self.chance.choice(events)()
-            for _ in range(self.chance.choice((2, 10, 40, 120))):
+        for _ in range(self.rng.randint(1, 6)):
+            self.rng.choice(events)()
+            for _ in range(self.rng.choice((2, 10, 40, 120))):
                 self.move()
 
     def move(self):
         site = self.site
-        moves = site.moves() + [lambda node=node: site.connect(node) for node in NODES if node not in site.lines]
-        if moves and (self.lossless or self.chance.random() < 0.95):
-            self.chance.choice(moves)()
+        moves = site.moves() + [lambda node=node: site.connect(node) for node in NODES if node not in site.connections]
+        if moves and (self.lossless or self.rng.random() < 0.95):
+            self.rng.choice(moves)()
         else:
             self.land()  # no packet takes as long as the drain
-            site.pass_time(DRAIN * self.chance.choice((0.3, 1) if self.lossless else (0.3, 1, 4)))
-        self.flights = [flight for flight in self.flights if self.chance.random() < 0.8 or self.hop(flight)]
+            site.pass_time(DRAIN * self.rng.choice((0.3, 1) if self.lossless else (0.3, 1, 4)))
+        self.flights = [flight for flight in self.flights if self.rng.random() < 0.8 or self.hop(flight)]
         if (rules := site.rules()) != self.seen:
             self.seen = rules
             alive = [packet for packet, fates in self.fates.items() if fates != {None} and not packet.fragment]
-            # One packet for each way of faring covers every lane. The random ones cover the classifiers.
+            # One packet for each possible outcome covers every lane. The random ones cover the classifiers.
             ways = {(packet.host, frozenset(self.fates[packet])): packet for packet in alive}
-            for packet in (*ways.values(), *self.chance.sample(PACKETS, 8)):
+            for packet in (*ways.values(), *self.rng.sample(PACKETS, 8)):
                 self.judge(site.send(packet))
-            self.flights.append(Flight(site, self.chance.choice(alive)))
+            self.flights.append(Flight(site, self.rng.choice(alive)))
 
     def hop(self, flight):
         return flight.hop() or self.judge(flight)
@@ -72,14 +79,15 @@ class Trial:
         self.delivered += flight.fate is not None
 
     def rest(self):
-        """Once all is mended, the tables are those that a fresh start on the last plan would give."""
+        """Once all is repaired, the tables are those that a fresh start on the last plan would give."""
         site = self.site
-        while site.moves() or len(site.lines) < len(NODES):
+        while site.moves() or len(site.connections) < len(NODES):
             self.move()
         self.land()
         site.settle(DRAIN if self.lossless else 12)
         assert site.deployment.state == "in force"
-        assert site.rules() == Simulation(site.setup, named=self.named).settle().rules()
+        fresh = Simulation(site.setup, named=self.named).settle()
+        assert (site.rules(), site.groups()) == (fresh.rules(), fresh.groups())
         self.fates = {packet: {site.setup.expected(packet)} for packet in PACKETS}
         lossless, self.lossless = self.lossless, True
         for packet in PACKETS:
@@ -100,23 +108,23 @@ def test_reloads_and_restarts_lose_and_misdirect_nothing(seed):
 @pytest.mark.parametrize("seed", seeds(5, 16))
 def test_no_mix_of_faults_misdirects_a_packet_or_outlasts_its_cause(seed):
     trial = Trial(seed, lossless=False)
-    site, chance = trial.site, trial.chance
+    site, rng = trial.site, trial.rng
 
     def restart_switch():
-        node = chance.choice(NODES)
+        node = rng.choice(NODES)
         site.disconnect(node)
         site.tables[node].edit(remove=site.tables[node].rules)
 
     def delete_rule():
-        tables = site.tables[chance.choice(NODES)]
+        tables = site.tables[rng.choice(NODES)]
         # What only drops is left: deleting a rule that drops and the one that it guards is beyond any controller.
         rules = sorted((rule for rule in tables.rules if rule.table != CLASSIFY or rule.goto), key=repr)
         own = [rule for rule in rules if rule.cookie != SHARED]
         if rules:
-            tables.edit(remove=[chance.choice(chance.choice((rules, own or rules)))])
+            tables.edit(remove=[rng.choice(rng.choice((rules, own or rules)))])
 
     def fill_tables():
-        full, kinds = chance.choice(NODES), chance.sample(range(7), 3)
+        full, kinds = rng.choice(NODES), rng.sample(range(7), 3)
         site.refuses = lambda node, rule: node == full and (rule.cookie + rule.priority) % 7 in kinds
 
     faults = [
@@ -126,10 +134,10 @@ def test_no_mix_of_faults_misdirects_a_packet_or_outlasts_its_cause(seed):
         restart_switch,
         delete_rule,
         fill_tables,
-        lambda: site.disconnect(chance.choice(NODES)),
-        lambda: site.silent.add(chance.choice(NODES)),
-        lambda: site.set_link(chance.choice(LINKS), up=chance.random() < 0.3),
-        lambda: site.set_ports([chance.choice(list(INSTANCES))], up=False),
+        lambda: site.disconnect(rng.choice(NODES)),
+        lambda: site.silent.add(rng.choice(NODES)),
+        lambda: site.set_link(rng.choice(LINKS), up=rng.random() < 0.3),
+        lambda: site.set_ports([rng.choice(list(INSTANCES))], up=False),
     ]
     for _ in range(3):
         trial.run(faults)

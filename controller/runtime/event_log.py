@@ -1,28 +1,29 @@
-"""The log: one line for each thing that has become true."""
+"""The log: one line for each change in the state of a switch, a chain or the plan."""
 
 import logging
 
 from chainsteer.console import plain
+from controller.compiler.routes import ChainKey
 from controller.deployment.deployment import ChainState, Deployment
 from controller.deployment.status import switch_problems
 
 log = logging.getLogger("controller")
 
 
-class Journal:
-    """Compares a deployment with how it was at the last call."""
+class EventLog:
+    """Logs how a deployment differs from what it was at the last call."""
 
     def __init__(self) -> None:
         self._state = ""
         self._switches: dict[int, str] = {}
         self._problems: dict[int, list[str]] = {}
-        self._chains: dict[str, ChainState] = {}
+        self._chains: dict[ChainKey, ChainState] = {}
 
-    def restart(self) -> None:
-        """Say the overall state again, even if a reload leaves it as it was."""
+    def repeat_state(self) -> None:
+        """Log the plan's state at the next call, even if a reload leaves it as it was."""
         self._state = ""
 
-    def note(self, deployment: Deployment, now: float) -> None:
+    def log_changes(self, deployment: Deployment, now: float) -> None:
         switches, problems = {}, {}
         for dpid, switch in deployment.switches.items():
             name = deployment.name(dpid)
@@ -36,12 +37,14 @@ class Journal:
         self._switches, self._problems = switches, problems
 
         chains = {}
-        for request, chain in deployment.chain_states().items():
-            before = self._chains.get(request, ChainState("up"))
-            chains[request] = before if chain.passing else chain
-            if chains[request] != before:
+        for key, chain in deployment.chain_states().items():
+            before = self._chains.get(key, ChainState("up"))
+            chains[key] = before if chain.transient else chain
+            if chains[key] != before:
                 level = logging.INFO if chain.state == "up" else logging.WARNING
-                log.log(level, "request %r is %s%s", request, chain.state, f": {chain.cause}" if chain.cause else "")
+                which = f"chain {key.number + 1} of " if len(deployment.plan.chains_of[key.request]) > 1 else ""
+                cause = f": {chain.cause}" if chain.cause else ""
+                log.log(level, "%srequest %r is %s%s", which, key.request, chain.state, cause)
         self._chains = chains
 
         if (state := deployment.state) != self._state:
@@ -50,6 +53,8 @@ class Journal:
 
 
 class _OneLine(logging.Formatter):
+    """Escapes control characters, so that a name from a file cannot forge a line of the log."""
+
     def formatMessage(self, record: logging.LogRecord) -> str:
         return plain(super().formatMessage(record))
 

@@ -11,7 +11,7 @@ from functools import cache
 from ipaddress import ip_address
 
 from emulation.lab.programs import wait_until
-from tests.controller.site import CABLES, HOST_AT, HOSTS, INSTANCES, Fate, Packet, arrival, host_mac, interface
+from tests.controller.support.site import CABLES, HOST_AT, HOSTS, INSTANCES, Fate, Packet, arrival, host_mac, interface
 
 _MARK = b"numbered"
 _ALL_PROTOCOLS = 3

@@ -1,14 +1,17 @@
-"""Rules as plain data, and the tables that they live in.
+"""An OpenFlow rule as plain data, and the tables that our rules are in.
 
-GATE       one rule a port: it marks the packet with what the port is for, and picks the next table
-CLASSIFY   packets from endpoints: a request's match writes its tag over the destination MAC
-STEER      input port and tag give the output port and, before an instance, the next tag
+GATE       one rule for each port: it marks the packet with the port's role, and picks the next table
+CLASSIFY   packets from endpoints: a request's match puts them on its lane
+STEER      the input port and the position in the lane give the output port and the next position
 ARP        lets through the ARP requests that ask about another address than the sender's
 ANSWER     turns them into replies
 """
 
 from typing import NamedTuple
 
+from controller.rules.actions import Action, Port
+
+# Every packet starts in table 0. The others have high numbers, which other applications rarely use.
 GATE = 0
 CLASSIFY = 200
 STEER = 201
@@ -19,34 +22,28 @@ TABLES = (GATE, CLASSIFY, STEER, ARP, ANSWER)
 TOP = 0xFFFF
 """The highest priority. Gates have it, so that no other application's rule takes packets out of a chain."""
 
-Port = int | str
-"""An OpenFlow port number, or a name that the switch has yet to give a number."""
-
-IN_PORT = 0xFFFFFFF8
 IPV4, IPV6, ARP_TYPE = 0x0800, 0x86DD, 0x0806
 
 Term = tuple[str, int, int | None]
 """A field, the value that it must have, and the mask of the bits that count (`None` for all)."""
 
-Edit = tuple[str, int | str]
-"""A field and its new value, or the name of the field to copy from."""
-
 
 class Rule(NamedTuple):
-    """One OpenFlow rule. It punts, edits, outputs and goes on, in that order; with none of these it drops."""
+    """One OpenFlow rule. It carries out its `actions`, then goes on in table `goto`. With neither, it drops."""
 
     cookie: int
     table: int
     priority: int
     port: Port | None = None
+    """The input port that it matches."""
     match: tuple[Term, ...] = ()
-    edits: tuple[Edit, ...] = ()
-    output: Port | None = None
+    """In the order of `openflow.fields.FIELDS`, which is how a rule is read back from a switch."""
+    actions: tuple[Action, ...] = ()
     goto: int | None = None
-    punt: bool = False
-    """A copy goes to the controller."""
-    odd: bool = False
-    """Read from a switch, with actions, timeouts or flags that the fields above cannot express."""
+    write_actions: tuple[Action, ...] = ()
+    """Actions that are put off until the packet leaves the last table. Only other applications' rules have them."""
+    inexact: bool = False
+    """It was read from a switch, and has timeouts, flags or instructions that the fields above cannot express."""
 
     @property
     def slot(self) -> tuple[int, int, Port | None, tuple[Term, ...]]:
@@ -54,7 +51,7 @@ class Rule(NamedTuple):
         return self.table, self.priority, self.port, self.match
 
     @property
-    def watched(self) -> bool:
+    def reports_removal(self) -> bool:
         """Whether the switch reports its deletion, which could send packets the wrong way rather than drop them."""
         return self.table in (GATE, CLASSIFY)
 
@@ -70,6 +67,7 @@ class Rule(NamedTuple):
         for field, value, mask in self.match:
             if field in theirs:
                 their_value, their_mask = theirs[field]
+                # -1 has every bit set, as the mask `None` means.
                 if (value ^ their_value) & (mask or -1) & (their_mask or -1):
                     return False
         return True

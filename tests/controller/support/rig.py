@@ -9,10 +9,10 @@ from contextlib import contextmanager, suppress
 from emulation.lab.controller_process import ControllerProcess
 from emulation.lab.ovs import OPENFLOW_ADDRESS, Bridge, Ovs
 from emulation.lab.programs import ip, read_log, wait_until
-from tests.controller.site import CABLES, NODES, PORTS, dpid, interface, link_port
-from tests.controller.traffic import Traffic, far_end
+from tests.controller.support.site import CABLES, NODES, PORTS, dpid, interface, link_port
+from tests.controller.support.traffic import Traffic, far_end
 
-PATIENCE = 30
+PATIENCE = 120  # enough for a virtual machine without hardware acceleration
 
 
 class Relay:
@@ -38,7 +38,7 @@ class Relay:
     def cut(self, *, unnoticed=False):
         """Close the connection or, as a power cut would, only the switch's end of it."""
         self._abandoned += self._ends[1:] if unnoticed else ()
-        _hang_up(*self._ends[:1])
+        _shut_down(*self._ends[:1])
 
     def _accept(self):
         while True:
@@ -63,10 +63,10 @@ class Relay:
                     self.holding = True
                     self._flowing.wait()
                 sink.sendall(data)
-        _hang_up(*(end for end in (source, sink) if end not in self._abandoned))
+        _shut_down(*(end for end in (source, sink) if end not in self._abandoned))
 
 
-def _hang_up(*ends):
+def _shut_down(*ends):
     for end in ends:
         with suppress(OSError):
             end.shutdown(socket.SHUT_RDWR)
@@ -90,6 +90,7 @@ class Rig:
         ip(f"link add {near} type veth peer name {far}" for near, far in pairs)
         ip(f"link set {end} up" for pair in pairs for end in pair)
         plugged = [port for port in PORTS if port not in unplugged]
+        self.controller.wait_until_listening()  # a bridge whose first call fails waits up to 8 s
         self.relays = {node: Relay() for node in NODES}
         for node in absent:
             self.relays[node].refusing = True
@@ -108,7 +109,7 @@ class Rig:
         self.traffic.setups.append(setup)
         self.controller.write(setup.plan, setup.inventory_data(self._named))
 
-    def hang_up(self):
+    def send_sighup(self):
         """Send SIGHUP, and return `last_reload` once the controller has read the files."""
         before = self.wait(bool)["reloads"]
         self.controller.process.send_signal(signal.SIGHUP)
@@ -116,7 +117,7 @@ class Rig:
 
     def reload(self, setup):
         self.write(setup)
-        assert self.hang_up()["ok"], self.log()
+        assert self.send_sighup()["ok"], self.log()
 
     def settle(self):
         """Wait until the plan is in force. From then on packets may follow no earlier one."""
@@ -188,7 +189,7 @@ def chain_entry(status, request):
 
 @contextmanager
 def running(setup, *, settled=True, **options):
-    """A rig under steady traffic. In the end no packet may have gone wrong, nor the controller have stumbled."""
+    """A rig under steady traffic. At the end, no packet may have gone wrong and the log may hold no traceback."""
     rig = Rig(setup, **options)
     if settled:
         rig.settle()

@@ -4,7 +4,7 @@ from itertools import product
 
 from controller import compile_rules
 from placement import InputError
-from tests.controller.site import ARMS, HOSTS, LINKS, TCP, UDP, Packet, setup
+from tests.controller.support.site import ARMS, HOSTS, LINKS, TCP, UDP, Packet, setup
 
 _MATCHES = (
     {},
@@ -32,17 +32,17 @@ PACKETS = [
 PACKETS += [packet._replace(fragment=part) for packet in PACKETS if 53 in packet for part in ("first", "later")]
 
 
-def random_setups(chance, count):
+def random_setups(rng, count):
     """Plans that each keep some requests of the one before, and move, alter, add or drop the others."""
     requests, setups = {}, []
     while len(setups) < count:
         changed = dict(requests)
-        for name in chance.sample("pqrst", chance.randint(1, 5) if requests else 4):
-            route, keys = _random_request(chance)
-            roll = chance.random()
+        for name in rng.sample("pqrst", rng.randint(1, 5) if requests else 4):
+            route, keys = _random_request(rng)
+            roll = rng.random()
             if name in changed and roll < 0.5:
                 before = changed[name][0].split()
-                changed[name] = _random_route(chance, before[0], before[-1]), changed[name][1]
+                changed[name] = _random_route(rng, before[0], before[-1]), changed[name][1]
             elif name in changed and roll < 0.6:
                 changed[name] = changed[name][0], keys
             elif name in changed and roll < 0.75 and len(changed) > 1:
@@ -59,22 +59,22 @@ def random_setups(chance, count):
     return setups
 
 
-def _random_request(chance):
-    route = _random_route(chance, chance.choice(_SOURCES), chance.choice(_TARGETS))
+def _random_request(rng):
+    route = _random_route(rng, rng.choice(_SOURCES), rng.choice(_TARGETS))
     return route, {
-        "match": chance.choice(_MATCHES),
-        "priority": chance.randint(0, 6),
-        "symmetric": chance.random() < 0.8,
+        "match": rng.choice(_MATCHES),
+        "priority": rng.randint(0, 6),
+        "symmetric": rng.random() < 0.8,
     }
 
 
-def _random_route(chance, source, target):
+def _random_route(rng, source, target):
     words, node = [source], HOSTS[source][0]
-    length = chance.randint(1, 6)
+    length = rng.randint(1, 6)
     while len(words) < length or node != HOSTS[target][0]:
-        if len(words) < length and chance.random() < 0.6:
-            words.append(chance.choice(list(ARMS)))
+        if len(words) < length and rng.random() < 0.6:
+            words.append(rng.choice(list(ARMS)))
         else:
-            node = chance.choice([ends.replace(node, "") for ends in LINKS if node in ends])
+            node = rng.choice([ends.replace(node, "") for ends in LINKS if node in ends])
             words.append(node)
     return " ".join((*words, target))
