@@ -5,8 +5,8 @@ import pytest
 from emulation import emulate
 from emulation.lab.programs import run
 from placement import load_plan
-from tests.controller.rig import running
-from tests.controller.site import CABLES, interface, setup, udp
+from tests.controller.support.rig import running
+from tests.controller.support.site import CABLES, interface, setup, udp
 from tests.emulation.isolated import isolated
 from tests.kernel.guest import packets
 from tests.kernel.handover import Handover
