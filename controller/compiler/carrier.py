@@ -6,11 +6,9 @@ works at layer 2, including those that strip VLAN tags.
     tag   6-bit position | 0b10 | 40-bit lane id        0b10 makes it a locally administered unicast address
 """
 
-from collections.abc import Iterator
-
 from controller.compiler.cookies import LANE_ID, SHARED
-from controller.rules.actions import Action, Clone, Output, Port, SetField, ToGroup
-from controller.rules.groups import Groups, branches
+from controller.rules.actions import Action, Output, Port, SetField
+from controller.rules.groups import BRANCHING, Groups, branches
 from controller.rules.rule import STEER, Rule, Term
 
 LAST_POSITION = 63
@@ -45,20 +43,22 @@ def removes_tag(action: Action, cookie: int) -> bool:
     return isinstance(action, SetField) and action.field == _FIELD and (action.value ^ cookie) & LANE_ID != 0
 
 
-def mid_lane_outputs(rule: Rule, groups: Groups) -> Iterator[Port]:
+def mid_lane_outputs(rule: Rule, groups: Groups) -> list[Port]:
     """The ports to which a lane's rule can send a packet that has not reached the end of the lane."""
+    return _tagged_outputs(rule.actions, rule.cookie, groups, ())
 
-    def follow(actions: tuple[Action, ...], entered: tuple[int, ...]) -> Iterator[Port]:
-        for action in actions:
-            if removes_tag(action, rule.cookie):
-                return
-            if isinstance(action, Output):
-                yield action.port
-            elif isinstance(action, Clone | ToGroup):
-                for branch, path in branches(action, groups, entered):
-                    yield from follow(branch, path)
 
-    return follow(rule.actions, ())
+def _tagged_outputs(actions: tuple[Action, ...], cookie: int, groups: Groups, entered: tuple[int, ...]) -> list[Port]:
+    ports = []
+    for action in actions:
+        if isinstance(action, Output):
+            ports.append(action.port)
+        elif removes_tag(action, cookie):
+            break
+        elif isinstance(action, BRANCHING):
+            for branch, path in branches(action, groups, entered):
+                ports += _tagged_outputs(branch, cookie, groups, path)
+    return ports
 
 
 def _tag(cookie: int, position: int) -> int:

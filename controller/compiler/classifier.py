@@ -8,7 +8,7 @@ from chainsteer.errors import InputError
 from controller.compiler import carrier
 from controller.compiler.cookies import SHARED
 from controller.compiler.overlaps import families, overlapping_pairs
-from controller.rules.actions import Port, SetField
+from controller.rules.actions import Action, Port, SetField
 from controller.rules.rule import CLASSIFY, IPV4, IPV6, STEER, Rule, Term
 from placement.model.scenario import PROTOCOLS, Match, PortRange, Prefix
 
@@ -84,19 +84,19 @@ def destination_id_of(rule: Rule) -> int | None:
     """The destination id of the lane that a classifier's rule feeds, or `None` when the rule does anything else."""
     for action in rule.actions:
         if isinstance(action, SetField) and action.field == _DESTINATION_FIELD:
-            unaltered = rule == _entry(rule.cookie, action.value, rule.priority, rule.port, rule.match)
+            actions = _entry_actions(rule.cookie, action.value)
+            unaltered = rule == Rule(rule.cookie, CLASSIFY, rule.priority, rule.port, rule.match, actions, STEER)
             return action.value if unaltered else None
     return None
 
 
-def _entry(cookie: int, destination_id: int, priority: int, port: Port | None, match: tuple[Term, ...]) -> Rule:
+def _entry_actions(cookie: int, destination_id: int) -> tuple[Action, ...]:
     # No rule reads the destination id. It is there for a restarted controller, which knows only what the tables say.
-    actions = (SetField(_DESTINATION_FIELD, destination_id), carrier.write_tag(cookie, 0))
-    return Rule(cookie, CLASSIFY, priority, port, match, actions, STEER)
+    return SetField(_DESTINATION_FIELD, destination_id), carrier.write_tag(cookie, 0)
 
 
 def _rules(port: Port, claim: Claim, priority: int) -> Iterator[Rule]:
-    match = claim.packets
+    match, actions = claim.packets, _entry_actions(claim.cookie, claim.destination_id)
     for family in families(match):
         addresses: tuple[Term, ...] = (
             ("eth_type", IPV4 if family == 4 else IPV6, None),
@@ -104,7 +104,7 @@ def _rules(port: Port, claim: Claim, priority: int) -> Iterator[Rule]:
             *_prefix(f"ipv{family}_dst", match.dst),
         )
         if match.protocol is None:
-            yield _entry(claim.cookie, claim.destination_id, priority, port, addresses)
+            yield Rule(claim.cookie, CLASSIFY, priority, port, addresses, actions, STEER)
             continue
         terms = (*addresses, ("ip_proto", match.protocol, None))
         sources, targets = _blocks(match, "src", match.src_port), _blocks(match, "dst", match.dst_port)
@@ -114,7 +114,7 @@ def _rules(port: Port, claim: Claim, priority: int) -> Iterator[Rule]:
             yield Rule(SHARED, CLASSIFY, priority + 1, port, (*(addresses if family == 6 else terms), _FRAGMENT))
             terms = (*terms, _WHOLE)
         for source, target in product(sources, targets):
-            yield _entry(claim.cookie, claim.destination_id, priority, port, (*terms, *source, *target))
+            yield Rule(claim.cookie, CLASSIFY, priority, port, (*terms, *source, *target), actions, STEER)
 
 
 def _prefix(field: str, prefix: Prefix | None) -> tuple[Term, ...]:

@@ -91,7 +91,7 @@ class DetourFinder:
     def _add_load(self, chain: Chain, sign: int = 1) -> None:
         """Add the load of a chain's intact segments or, with a `sign` of -1, take it away."""
         for segment, units in zip(chain.segments, self._sizes(chain), strict=True):
-            if self._is_intact(segment):
+            if len(segment) > 1 and self._is_intact(segment):  # many segments stay on one node
                 for hop in pairwise(segment):
                     self._load[hop] += sign * units
 

@@ -111,15 +111,15 @@ def lane_spec(plan: Plan, inventory: Inventory, chain: Chain, *, reply: bool) ->
     port, role = source.port, ENDPOINT
     for stage, segment in enumerate(chain.segments):
         for here, there in pairwise(segment):
-            steps.append(LaneStep(here, port, role, switches[here].links[there], False))
+            steps.append(_step(here, port, role, switches[here].links[there], False))
             port, role = switches[there].links[here], LINK
         if stage == len(chain.instances):
-            steps.append(LaneStep(segment[-1], port, role, target.port, False))
+            steps.append(_step(segment[-1], port, role, target.port, False))
         else:
             instance = plan.instance[chain.instances[stage]]
             arms = inventory.instances[instance.id]
             enter, leave = (len(arms) - 1, 0) if reply else (0, len(arms) - 1)
-            steps.append(LaneStep(segment[-1], port, role, arms[enter], True))
+            steps.append(_step(segment[-1], port, role, arms[enter], True))
             port, role = arms[leave], instance_role(instance.vnf, leave, len(arms))
     dpids = tuple([switches[step.node].dpid for step in steps])
     return LaneSpec(chain.request, reply, chain.instances, tuple(steps), dpids, target.mac)
@@ -142,7 +142,10 @@ def build_lane(chain: Chain, spec: LaneSpec, content_hash: int, cookie: int) -> 
     return Lane(chain, spec, content_hash, spec.destination_id(), cookie, tuple(rules))
 
 
-# The next two are cached so that rules share these tuples, which saves both time and memory.
+# These three are cached so that lanes share their tuples, which saves both time and memory.
+_step = lru_cache(maxsize=4096)(LaneStep)
+
+
 @lru_cache(maxsize=4096)
 def _has_role(role: int) -> Term:
     return ROLE_FIELD, role, None

@@ -81,9 +81,11 @@ class Binding:
     def bind(self, rule: Rule) -> Rule | None:
         """The rule with port numbers, or `None` if the switch lacks one of its ports."""
         try:
-            return rule._replace(port=self._number(rule.port), actions=self._bind_actions(rule.actions))
+            port, actions = self._number(rule.port), self._bind_actions(rule.actions)
         except KeyError:
             return None
+        # This is quicker than `_replace`. A compiled rule has no other fields than these.
+        return Rule(rule.cookie, rule.table, rule.priority, port, rule.match, actions, rule.goto)
 
     def _bind_group(self, group: Group) -> Group:
         """The group with port numbers, less the buckets that need a port which the switch lacks."""

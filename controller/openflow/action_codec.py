@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from typing import assert_never
 
 from controller.openflow.fields import FIELDS, NXM_FIELDS, NXM_HEADERS, decode_term, encode_term
@@ -45,7 +44,6 @@ def unpack_tlvs(data: bytes) -> Iterator[tuple[int, bytes]]:
         start = end
 
 
-@lru_cache(maxsize=4096)
 def _encode(action: Action) -> bytes:
     match action:
         case SetField():

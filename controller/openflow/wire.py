@@ -5,6 +5,7 @@ The framework's message objects take longer to build and to parse than a switch 
 
 import struct
 from collections.abc import Iterator
+from functools import lru_cache
 
 from controller.openflow.action_codec import decode_actions, encode_actions, pack_tlv, unpack_tlvs
 from controller.openflow.fields import decode_terms, encode_term
@@ -44,7 +45,7 @@ _BUCKET = struct.Struct("!HHII4x")  # length, weight, watched port, watched grou
 
 def add(rule: Rule, xid: int) -> bytes:
     """Add a rule, in place of any that is in its slot."""
-    return _flow_mod(rule, xid, _ADD, 0, _match(rule) + _instructions(rule))
+    return _flow_mod(rule, xid, _ADD, 0, _match(rule) + _instructions(rule.actions, rule.write_actions, rule.goto))
 
 
 def delete(rule: Rule, xid: int) -> bytes:
@@ -176,11 +177,12 @@ def _padded_match(terms: bytes) -> bytes:
     return _MATCH.pack(_OXM_MATCH, length) + terms + bytes(-length % 8)
 
 
-def _instructions(rule: Rule) -> bytes:
-    data = pack_tlv(_APPLY_ACTIONS, bytes(4) + encode_actions(rule.actions)) if rule.actions else b""
-    if rule.write_actions:
-        data += pack_tlv(_WRITE_ACTIONS, bytes(4) + encode_actions(rule.write_actions))
-    return data if rule.goto is None else data + pack_tlv(_GOTO_TABLE, rule.goto.to_bytes(1))
+@lru_cache(maxsize=4096)  # most rules only send to a port, so they share these bytes
+def _instructions(actions: tuple[Action, ...], write_actions: tuple[Action, ...], goto: int | None) -> bytes:
+    data = pack_tlv(_APPLY_ACTIONS, bytes(4) + encode_actions(actions)) if actions else b""
+    if write_actions:
+        data += pack_tlv(_WRITE_ACTIONS, bytes(4) + encode_actions(write_actions))
+    return data if goto is None else data + pack_tlv(_GOTO_TABLE, goto.to_bytes(1))
 
 
 def _bucket(bucket: Bucket) -> bytes:

@@ -9,6 +9,9 @@ from controller.rules.actions import Action, Clone, Output, Port, ToGroup
 OUR_GROUP_IDS = range(0xC5_000000, 0xC6_000000)
 """A group has no cookie, so its id says whose it is. The controller never touches a group outside this range."""
 
+BRANCHING = (Clone, ToGroup)
+"""The actions that give a copy of the packet to other actions, which `branches` finds."""
+
 
 class GroupType(IntEnum):
     """Which buckets get a packet. The values are those of OpenFlow."""
@@ -49,14 +52,16 @@ def by_id(groups: Iterable[Group]) -> dict[int, Group]:
     return {group.id: group for group in groups}
 
 
-def output_ports(actions: Iterable[Action], groups: Groups, entered: tuple[int, ...] = ()) -> Iterator[Port]:
+def output_ports(actions: Iterable[Action], groups: Groups, entered: tuple[int, ...] = ()) -> list[Port]:
     """Every port that these actions can send a packet to, in clones and through groups too."""
+    ports = []
     for action in actions:
         if isinstance(action, Output):
-            yield action.port
-        elif isinstance(action, Clone | ToGroup):
+            ports.append(action.port)
+        elif isinstance(action, BRANCHING):
             for branch, path in branches(action, groups, entered):
-                yield from output_ports(branch, groups, path)
+                ports += output_ports(branch, groups, path)
+    return ports
 
 
 def branches(

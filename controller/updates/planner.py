@@ -1,7 +1,8 @@
 """The next safe steps from the tables as they are towards the target."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from itertools import chain
 from typing import NamedTuple
 
 from controller.compiler.carrier import mid_lane_outputs
@@ -30,11 +31,6 @@ class _Difference(NamedTuple):
     """The wanted rules that depend on a missing group."""
     groups: Groups
     """The groups that it has."""
-
-    def ports_of(self, rule: Rule) -> Iterator[Port | None]:
-        """The input port of one of the switch's rules, and every port that the rule can send to."""
-        yield rule.port
-        yield from output_ports(rule.actions, self.groups)
 
 
 def next_steps(
@@ -132,7 +128,9 @@ def _dead_lanes(target: Target, diffs: Mapping[int, _Difference]) -> set[int]:
     dead = set(target.down)
     for diff in diffs.values():
         usable = {None, IN_PORT, *diff.view.live_ports}
-        dead.update(rule.cookie for rule in diff.extra if not usable.issuperset(diff.ports_of(rule)))
+        for rule in diff.extra:
+            if rule.port not in usable or not usable.issuperset(output_ports(rule.actions, diff.groups)):
+                dead.add(rule.cookie)
     return dead
 
 
@@ -172,12 +170,13 @@ def _inner_change(target: Target, diff: _Difference, drained: set[int]) -> Chang
     slots = {rule.slot for rule in add}
     endpoints = {rule.port for rule in diff.wanted.rules if rule.table == GATE and rule.goto == CLASSIFY}
     old_lanes = [rule for rule in diff.extra if rule.cookie != SHARED]
-    old_gates = any(rule.table == GATE for rule in diff.extra)
-    ports_in_use = {port for rule in old_lanes for port in diff.ports_of(rule)} if old_gates else set()
+    old_actions = {rule.actions for rule in old_lanes}  # far fewer than the rules
+    ports_in_use = {*(rule.port for rule in old_lanes), *output_ports(chain(*old_actions), diff.groups)}
 
     def leaks(rule: Rule) -> bool:
         """Whether an old lane sends to a port that is now an endpoint, whose host would get packets in mid-chain."""
-        return any((rule.port if out == IN_PORT else out) in endpoints for out in mid_lane_outputs(rule, diff.groups))
+        outputs = mid_lane_outputs(rule, diff.groups)
+        return not endpoints.isdisjoint(outputs) or (IN_PORT in outputs and rule.port in endpoints)
 
     def must_go(rule: Rule) -> bool:
         if is_classifier(rule):
