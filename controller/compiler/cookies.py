@@ -34,7 +34,10 @@ class Cookies:
     """Hands out cookies whose lane ids differ from each other and from those of other lanes still on the switches."""
 
     def __init__(self, installed: Iterable[int] = ()) -> None:
-        self._installed = {cookie & LANE_ID: cookie for cookie in installed}
+        self._installed: dict[int, int | None] = {}
+        for cookie in installed:
+            if self._installed.setdefault(cookie & LANE_ID, cookie) != cookie:
+                self._installed[cookie & LANE_ID] = None  # two lanes have this id, so neither may keep it
         self._given = {0: SHARED}
 
     def take(self, content_hash: int) -> int:

@@ -74,3 +74,14 @@ def test_each_chain_of_a_request_gets_a_detour_for_its_own_size():
     parts = tuple(replace(given.plan.chains[0], size=size) for size in (2, 1))
     found = routes(given._replace(plan=replace(given.plan, chains=parts)), "ab")
     assert {key.number: "".join(route.forward.path) for key, route in found.items()} == {0: "acb", 1: "adcb"}
+
+
+def test_an_earlier_detour_is_given_up_when_a_new_plan_has_a_delay_limit_that_it_breaks():
+    links = {"ac": {"delay_ms": 9}}
+    earlier = routes(setup(links, web="a1 b1"), "ab")
+    limited = setup(links, web=("a1 b1", {"max_delay_ms": 4}))
+    assert (paths(earlier), paths(routes(limited, "ab", previous=earlier))) == ({"web": "acb"}, {"web": "adcb"})
+
+
+def test_two_broken_segments_of_one_chain_share_a_links_capacity():
+    assert paths(routes(setup({"ac": {"capacity": 1}}, web="a1 b fw a ids b1"), "ab")) == {"web": "acbcadcb"}

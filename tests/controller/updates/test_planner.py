@@ -5,11 +5,11 @@ import pytest
 from controller.compiler.routes import ChainKey
 from controller.rules.actions import IN_PORT, Output
 from controller.rules.groups import output_ports
-from controller.rules.rule import CLASSIFY, STEER, Rule
+from controller.rules.rule import CLASSIFY, GATE, STEER, Rule
 from placement import InputError
 from tests.controller.support.grouping import use_groups
 from tests.controller.support.simulator import DRAIN, Simulation
-from tests.controller.support.site import Packet, inventory_of, setup, udp
+from tests.controller.support.site import Packet, dpid, inventory_of, setup, udp
 
 OLD = setup(web="a1 fw b c1", other="d1 nat d2")
 NEW = setup(web="a1 d ids c1", other="d1 nat d2")
@@ -175,3 +175,71 @@ def test_an_old_lane_stops_sending_to_a_port_that_has_become_an_endpoint(monkeyp
 
     assert set(senders()) == {site.deployment.program.lanes[ChainKey("other")].forward.cookie}
     assert site.send("web").path == "ab"
+
+
+def test_a_new_lane_gets_no_packets_before_the_gates_of_its_ports_are_in():
+    site = Simulation(OLD).settle()
+    site.refuses = lambda node, rule: (node, rule.table, rule.port) == ("d", GATE, 14)
+    site.load(NEW)
+    assert site.settle().send("web").fate == OLD.expected(OLD.packets()["web"])
+
+
+def test_a_lane_does_not_drain_while_an_unconfirmed_change_may_be_feeding_it():
+    site = Simulation(OLD).settle()
+    site.changes.clear()
+    site.load(NEW)
+    while not any(node == "a" and change.remove for node, change in site.changes):
+        site.moves()[0]()
+    site.silent.add("a")
+    site.load(OLD)
+    site.settle(2 * DRAIN)
+    while site.connections["a"].requests:
+        site.connections["a"].requests.popleft()()
+    assert site.send("web").fate == NEW.expected(NEW.packets()["web"])
+
+
+def test_a_match_is_widened_without_a_moment_in_which_its_packets_are_lost():
+    site = Simulation(setup(web=("a1 fw c1", udp(80)))).settle()
+    site.load(setup(web=("a1 fw c1", udp("80-81"))))
+    while moves := site.moves():
+        moves[0]()
+        assert site.send(Packet("a1", dst_port=80)).fate
+    assert site.send(Packet("a1", dst_port=81)).fate
+
+
+def test_an_old_lane_does_not_stand_in_if_it_only_sends_to_the_port_that_is_down():
+    site = Simulation(OLD).settle()
+    site.missing.add(("d", 13))
+    site.report_ports()
+    site.load(NEW)
+    site.settle().set_ports([("a", 11)], up=False)  # requests leave by it, and replies enter
+    assert site.settle().deployment.steps.dropped == lanes(site, "web")
+
+
+def test_an_old_lane_to_another_host_does_not_stand_in_for_a_blocked_one():
+    site = Simulation(OLD).settle()
+    site.missing.add(("d", 13))
+    site.report_ports()
+    site.load(setup(web="a1 d ids c2"))
+    assert site.settle().send("web").fate is None
+
+
+def test_a_removed_requests_packets_do_not_fall_through_to_an_old_lane_of_lower_priority():
+    old = setup(web=("a1 fw c1", udp(80, priority=1)), rest="a1 nat c1")
+    site, packet = Simulation(old).settle(), old.packets()["web"]
+    site.silent.add("d")
+    site.load(setup(rest="a1 d ids c1"))
+    assert site.settle().send(packet).fate.instances == ("fw@a",)
+    site.silent.clear()
+    assert site.settle().send(packet).fate.instances == ("ids@d",)
+
+
+def test_a_lane_gets_another_id_if_a_switch_connects_with_a_different_lane_of_that_id():
+    site = Simulation(OLD, absent="b")
+    before = lanes(site, "web")
+    site.tables["b"].edit(add=[Rule(min(before) ^ 1 << 40, STEER, 100, 1)])
+    site.connect("b")
+    while site.deployment.switches[dpid("b")].rules is None:
+        site.moves()[0]()
+    site.deployment.check_cookies(site.deployment.switches[dpid("b")])
+    assert before - lanes(site, "web") == {min(before)}
