@@ -1,9 +1,10 @@
 """A lane, which is one direction of one chain, and the rules that carry it from endpoint to endpoint."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 from chainsteer.errors import InputError
@@ -24,6 +25,7 @@ another role, the old lanes through that port drop their packets instead of pass
 ROLE_FIELD = "metadata"
 
 _PRIORITY = 100  # any value above that of the rules which drop the rest, since no two lanes' rules overlap
+_HASHED_STEP_FIELDS = attrgetter("node", "in_port", "role", "out_port", "to_instance")
 
 
 class LaneStep(NamedTuple):
@@ -36,6 +38,10 @@ class LaneStep(NamedTuple):
     out_port: Port
     to_instance: bool
     """Whether `out_port` leads to an instance."""
+
+
+_step: Callable[[tuple[str, Port, int, Port, bool]], LaneStep] = partial(tuple.__new__, LaneStep)
+"""Makes a step without the Python call in a named tuple's constructor. A plan has a step for almost every rule."""
 
 
 class LaneSpec(NamedTuple):
@@ -56,7 +62,7 @@ class LaneSpec(NamedTuple):
         It must stay the same from release to release, or an upgrade would replace every rule. So a new field may
         enter it only for the lanes that use that field.
         """
-        steps = tuple([(s.node, s.in_port, s.role, s.out_port, s.to_instance) for s in self.steps])
+        steps = tuple(map(_HASHED_STEP_FIELDS, self.steps))
         return fingerprint((self.request, self.reply, self.instances, steps, self.dpids, self.mac))
 
     def destination_id(self) -> int:
@@ -111,15 +117,15 @@ def lane_spec(plan: Plan, inventory: Inventory, chain: Chain, *, reply: bool) ->
     port, role = source.port, ENDPOINT
     for stage, segment in enumerate(chain.segments):
         for here, there in pairwise(segment):
-            steps.append(_step(here, port, role, switches[here].links[there], False))
+            steps.append(_step((here, port, role, switches[here].links[there], False)))
             port, role = switches[there].links[here], LINK
         if stage == len(chain.instances):
-            steps.append(_step(segment[-1], port, role, target.port, False))
+            steps.append(_step((segment[-1], port, role, target.port, False)))
         else:
             instance = plan.instance[chain.instances[stage]]
             arms = inventory.instances[instance.id]
             enter, leave = (len(arms) - 1, 0) if reply else (0, len(arms) - 1)
-            steps.append(_step(segment[-1], port, role, arms[enter], True))
+            steps.append(_step((segment[-1], port, role, arms[enter], True)))
             port, role = arms[leave], instance_role(instance.vnf, leave, len(arms))
     dpids = tuple([switches[step.node].dpid for step in steps])
     return LaneSpec(chain.request, reply, chain.instances, tuple(steps), dpids, target.mac)
@@ -142,10 +148,7 @@ def build_lane(chain: Chain, spec: LaneSpec, content_hash: int, cookie: int) -> 
     return Lane(chain, spec, content_hash, spec.destination_id(), cookie, tuple(rules))
 
 
-# These three are cached so that lanes share their tuples, which saves both time and memory.
-_step = lru_cache(maxsize=4096)(LaneStep)
-
-
+# These two are cached so that rules share their tuples, which saves both time and memory.
 @lru_cache(maxsize=4096)
 def _has_role(role: int) -> Term:
     return ROLE_FIELD, role, None
