@@ -42,6 +42,11 @@ def test_it_says_so_first_and_installs_only_what_is_missing(user, start):
     assert last.endswith("--no-install-recommends ethtool nftables")
 
 
+@pytest.mark.parametrize(("program", "unit"), [("haproxy", "haproxy"), ("ovs-vswitchd", "openvswitch-switch")])
+def test_a_service_that_apt_starts_is_announced_first(program, unit):
+    assert f"systemctl disable --now {unit}'" in set_up(program).stderr.splitlines()[0]
+
+
 @pytest.mark.parametrize(("apt_status", "status"), [(0, 0), (100, 3)])
 def test_apt_is_heard_only_when_it_fails(apt_status, status):
     result = set_up("nft", apt_status=apt_status)
