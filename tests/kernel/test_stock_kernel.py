@@ -5,6 +5,7 @@ import pytest
 from emulation import emulate
 from emulation.lab.programs import run
 from placement import load_plan
+from placement.model.delays import path_delay
 from tests.controller.support.rig import running
 from tests.controller.support.site import CABLES, interface, setup, udp
 from tests.emulation.isolated import isolated
@@ -30,6 +31,8 @@ def test_a_bundled_example_passes_with_its_delays(example_plan):
     assert {chain.request for chain in verdict.chains} == {chain.request for chain in example_plan.chains}
     assert all(chain.throughput_mbps != 0 for chain in verdict.chains)
     print({chain.request: (chain.rtt_ms, chain.throughput_mbps) for chain in verdict.chains})  # shown by ARGS=-s
+    for chain in verdict.chains:
+        assert chain.rtt_ms is None or chain.rtt_ms >= path_delay(network, example_plan.chain[chain.request].path)
     if any(link.delay_ms for link in network.links):
         assert verdict.delays_emulated
         assert packets("sch_netem") > before
