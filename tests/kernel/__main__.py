@@ -23,7 +23,13 @@ ROOT = Path(__file__).parents[2]
 LIMIT_SECONDS = 20 * 60
 
 _SOURCES = ("chainsteer", "topologies", "placement", "controller", "emulation", "tests")
-_OPTIONS = ("-m", "kernel", "-p", "no:cacheprovider")
+_OPTIONS = (
+    "-m",
+    "kernel",
+    "-p",
+    "no:cacheprovider",
+    "-rN",
+)  # with CI set, the summary would repeat each failure in full
 
 
 class _Selection:

@@ -12,7 +12,7 @@ import pytest
 
 from tests.kernel.handover import Handover
 
-_TRACING = Path("/sys/kernel/tracing")
+_TRACING = Path("/tracing")
 _CALLED_FOR_EACH_PACKET = {"openvswitch": "ovs_vport_send", "sch_netem": "netem_enqueue"}
 _SOLVER_LIBRARIES = ("numba", "ortools")
 
