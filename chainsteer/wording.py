@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 _MOST_LISTED = 6
+_RATE_PREFIXES = ((1e6, "T"), (1e3, "G"), (1, "M"), (1e-3, "k"))
 
 
 def counted(count: int, thing: str) -> str:
@@ -21,3 +22,9 @@ def joined(phrases: Iterable[str], most: int = _MOST_LISTED) -> str:
     if len(shown) > most:
         shown[most - 1 :] = [f"{len(shown) - most + 1} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def format_rate(mbps: float) -> str:
+    """A rate with the prefix that suits it, such as "900 Mbit/s" or "2.5 Gbit/s"."""
+    scale, prefix = next((each for each in _RATE_PREFIXES if mbps >= each[0]), (1e-6, "") if mbps else (1, "M"))
+    return f"{mbps / scale:,.10g} {prefix}bit/s"

@@ -23,6 +23,10 @@ class Node:
     longitude: float | None = None
     x: float | None = None
     y: float | None = None
+    cpu_cost: float = 0
+    """Paid for each CPU that a new instance takes."""
+    availability: float = 1
+    """The chance that the instances at this node work."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -91,14 +91,14 @@ class Document:
         line = self.line(place)
         return "" if line is None else f": it is also on line {line}"
 
-    def check(self, model: type[Model], place: Place = ()) -> Model | None:
-        """Validate the value at a place, and record its problems.
+    def check(self, model: type[Model], place: Place = (), context: object = None) -> Model | None:
+        """Validate the value at a place, and record its problems. The model's validators are given `context`.
 
         A value whose only fault is unknown keys is still returned, so that what depends on it is checked as well.
         """
         value = self.at(place)
         try:
-            return model.model_validate(value)
+            return model.model_validate(value, context=context)
         except ValidationError as error:
             faults = error.errors(include_url=False)
         for where, about, cause in explain(model, faults):
@@ -106,7 +106,7 @@ class Document:
         if any(fault["type"] != "extra_forbidden" for fault in faults):
             return None
         try:
-            return model.model_validate(value, extra="ignore")
+            return model.model_validate(value, extra="ignore", context=context)
         except ValidationError:  # most likely the misspelt key was a required one
             return None
 

@@ -1,11 +1,12 @@
 """The types that models of a file are made of. A file's scalars arrive as text, and these give them a meaning."""
 
+from decimal import Decimal
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetPydanticSchema, PlainValidator, WithJsonSchema
 from pydantic_core import CoreSchema, core_schema
 
-from chainsteer.files.scalars import is_null, number, shown
+from chainsteer.files.scalars import is_null, number, parse_number, shown, tidy
 from chainsteer.limits import LARGEST_NUMBER
 
 _FLAGS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
@@ -36,6 +37,18 @@ def _flag(value: object) -> bool:
     return flag
 
 
+def _probability(value: object) -> float:
+    is_percent = isinstance(value, str) and value.rstrip().endswith("%")
+    found = parse_number(str(value).rstrip()[:-1] if is_percent else value)
+    if found is not None and is_percent:
+        found = tidy(float(Decimal(str(found)) / 100))  # in binary, 99.9 / 100 is not 0.999
+    if found is None or not 0 <= found <= 1:
+        raise ValueError(f"expected a number from 0 to 1, such as 0.999, or a percentage, found {shown(value)}")
+    return found
+
+
+_PROBABILITY_SCHEMA = Annotated[float, Field(ge=0, le=1)] | Annotated[str, Field(pattern=r"^[0-9.]+ ?%$")]
+
 NULLABLE = BeforeValidator(lambda value: None if is_null(value) else value)
 """Annotates `X | None`, so that `null` means None."""
 
@@ -51,4 +64,5 @@ Amount = Annotated[float, ranged()]
 """A cost or a delay: not negative, and an int when it is whole."""
 Count = Annotated[int, ranged(whole=True)]
 Positive = Annotated[int, ranged(1, whole=True)]
+Probability = Annotated[float, PlainValidator(_probability, json_schema_input_type=_PROBABILITY_SCHEMA)]
 Real = Annotated[float, ranged(-1e300, 1e300)]

@@ -1,8 +1,8 @@
 """The scenario and the plan as files: validated on reading, written atomically, and the same bytes every time.
 
-`entries` and `match` declare a scenario's keys, and `schema` publishes them. `scenarios`, `requests` and `plans` check
-a document and build the model from it. `demands` supplies requests that are not written out, and `sheet` reads those in
-a CSV file. `sheet_warnings` and `vnf_names` warn of likely mistakes. `writing` saves a plan.
+`entries` and `match` declare a scenario's keys, and `schema` publishes them. `scenarios`, `vnfs`, `requests` and
+`plans` check a document and build the model from it. `demands` supplies requests that are not written out, and `sheet`
+reads those in a CSV file. `sheet_warnings` and `vnf_names` warn of likely mistakes. `writing` saves a plan.
 
 Every reader raises InputError with all the problems that it found. They import pydantic late, to keep `--help` quick.
 """

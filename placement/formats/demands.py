@@ -8,6 +8,7 @@ from typing import Any
 
 from chainsteer.errors import InputError
 from chainsteer.files.document import Document, Place
+from chainsteer.files.rates import Units
 from chainsteer.files.text import read_text, referenced
 from chainsteer.limits import REQUESTS
 from chainsteer.names import Names
@@ -44,7 +45,7 @@ def read_demands(
             listed = Document(
                 {"requests": _draw(document, drawn, resolved, vnfs)}, document.file, lambda _: document.line(place)
             )
-        requests = read_requests(listed, ("requests",), nodes, types)
+        requests = read_requests(listed, ("requests",), nodes, types, resolved.units if resolved else Units())
         listed.finish()
     except InputError as error:
         document.adopt(place, error)

@@ -1,14 +1,15 @@
 """The keys of a scenario. Parts marked `SkipValidation` are checked one by one, so that one fault hides no other."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, SkipValidation, model_validator
 
-from chainsteer.files.fields import NULLABLE, OR_EMPTY, Amount, Count, Entry, Flag, Name, Positive, ranged
+from chainsteer.files.fields import NULLABLE, OR_EMPTY, Amount, Count, Entry, Flag, Name, Positive, Probability, ranged
+from chainsteer.files.rates import Size, Throughput
 from chainsteer.files.scalars import parse_number, shown
 from chainsteer.limits import STAGES
 from placement.formats.match import MatchEntry
-from placement.model.scenario import FORMAT_VERSION
+from placement.model.scenario import FORMAT_VERSION, Mode
 from topologies.loading.entries import LinkValues, PopEntry, Rate, Seed, TopologyEntry
 from topologies.sources.generate import PAPER_SIZES
 
@@ -20,11 +21,11 @@ def _version(value: object) -> int:
     number = parse_number(value)
     if number is not None and number > FORMAT_VERSION:
         raise ValueError(
-            f"this file is in format {number}, and this chainsteer reads format {FORMAT_VERSION}. Upgrade it"
+            f"this file is in format {number}, and this chainsteer reads up to format {FORMAT_VERSION}. Upgrade it"
         )
-    if number != FORMAT_VERSION:
-        raise ValueError(f"expected {FORMAT_VERSION}, found {shown(value)}")
-    return FORMAT_VERSION
+    if number not in (1, FORMAT_VERSION):
+        raise ValueError(f"expected 1 or {FORMAT_VERSION}, found {shown(value)}")
+    return int(number)
 
 
 def _stages(value: Any) -> Any:
@@ -47,7 +48,7 @@ def _by_type(value: Any) -> Any:
     return value
 
 
-Version = Annotated[int, PlainValidator(_version, json_schema_input_type=Literal[1])]
+Version = Annotated[int, PlainValidator(_version, json_schema_input_type=Literal[1, 2])]
 Stages = Annotated[tuple[Name, ...], Field(max_length=STAGES.most), BeforeValidator(_stages)]
 Groups = Annotated[tuple[tuple[Name, ...], ...], BeforeValidator(_groups)]
 DelayLimit = Annotated[Amount | None, NULLABLE, Field(description="Bounds link plus VNF delays on the forward path.")]
@@ -58,7 +59,7 @@ class Versioned(Entry):
 
     model_config = ConfigDict(extra="ignore")
 
-    version: Version = FORMAT_VERSION
+    version: Version = 1
 
 
 class VnfEntry(Entry):
@@ -67,6 +68,39 @@ class VnfEntry(Entry):
     delay_ms: Amount = Field(0, description="Added at each stage of this type.")
     command: Annotated[Name | None, NULLABLE] = Field(None, description="What the lab runs for each instance.")
     one_armed: Flag = Field(False, description="Packets leave by the port that they came in by.")
+    cpus: Annotated[int, ranged(1, 100_000, whole=True)] = Field(1, description="The CPUs that one instance takes.")
+    units: Annotated[Throughput | None, NULLABLE] = Field(
+        None, description="What one instance serves. Default: cpus x the node's units_per_cpu."
+    )
+    cost: Amount = Field(0, description="Paid for each new instance.")
+    scale: Annotated[float, ranged(1e-6, 1000)] = Field(
+        1, description="The size that leaves, for each unit that enters."
+    )
+    nodes: Annotated[tuple[Name, ...] | None, NULLABLE] = Field(None, description="Where new instances may run.")
+    max_instances: Annotated[Count | None, NULLABLE] = Field(None, description="Existing instances included.")
+    shared: Flag = Field(True, description="false: an instance serves one stage of one chain.")
+    mode: Mode = Field("bridge", description="How it treats the frames that it is given.")
+    nat: Flag = Field(False, description="It rewrites addresses or ports.")
+    stateful: Annotated[Flag | None, NULLABLE] = Field(
+        None, description="Open connections keep their instances when the plan changes. Default: for NATs and proxies."
+    )
+    start_s: Annotated[float, ranged(0.001, 3600)] = Field(10, description="How long the lab waits for it to be ready.")
+
+    @model_validator(mode="after")
+    def _suits_its_mode(self) -> Self:
+        if self.mode == "proxy" and self.shared and "shared" in self.model_fields_set:
+            raise ValueError("a proxy serves one stage of one chain, and cannot be shared. Remove `shared`")
+        if self.mode == "tap" and (self.nat or self.scale != 1):
+            raise ValueError(f"a tap only gets a copy, and changes nothing. Remove `{'nat' if self.nat else 'scale'}`")
+        return self
+
+
+class InstanceEntry(Entry):
+    """One running copy of a VNF type."""
+
+    id: Name
+    node: Name
+    vnf: Name
 
 
 class RequestEntry(Entry):
@@ -76,7 +110,7 @@ class RequestEntry(Entry):
     ingress: Name = Field(description="The node where it enters.")
     egress: Name = Field(description="The node where it leaves.")
     chain: Stages = Field(description="VNF types in order. A type may repeat.")
-    size: Positive = Field(1, description="The units taken at each stage and on each link.")
+    size: Size = Field(1, description="What enters the chain: units, or a rate.")
     max_delay_ms: DelayLimit = None
     apart: Groups = Field((), description="Groups of VNF types whose stages all go on different nodes.")
     together: Groups = Field((), description="Groups of VNF types whose stages go on one node.")
@@ -86,6 +120,11 @@ class RequestEntry(Entry):
     )
     symmetric: Flag = Field(True, description="Replies pass the same instances backwards. false: they go direct.")
     blocked_by: Name | None = Field(None, description="A VNF type of the chain that the lab must see drop it.")
+    split: Flag = Field(False, description="It may be divided into parts, each with a chain of its own.")
+    reject_cost: Annotated[Amount | None, NULLABLE] = Field(None, description="It may be left out at this price.")
+    standby: Flag = Field(False, description="Each of its chains has a standby chain on other PoPs.")
+    min_availability: Probability = Field(0, description="For each of its chains, with the standby if there is one.")
+    fragments: Flag = Field(False, description="It takes the IP fragments that several requests on its port could own.")
 
 
 class MatrixEntry(Entry):
@@ -131,11 +170,12 @@ class ScenarioEntry(Entry):
         title="chainsteer scenario", json_schema_extra={"patternProperties": {"^(x-|\\$schema$)": {}}}
     )
 
-    version: Version = FORMAT_VERSION
+    version: Version = 1
     topology: SkipValidation[TopologyEntry]
     pop: SkipValidation[PopEntry | None] = Field(None, description="Every node's defaults.")
     link: SkipValidation[LinkValues | None] = Field(None, description="Every link's defaults.")
     vnfs: SkipValidation[dict[str, VnfEntry | None] | None] = Field(None, description="If given, the only VNF types.")
+    instances: SkipValidation[list[InstanceEntry] | None] = Field(None, description="Those that already run.")
     requests: SkipValidation[list[RequestEntry] | DemandsEntry]
 
     @model_validator(mode="before")

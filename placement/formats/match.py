@@ -12,6 +12,9 @@ from chainsteer.files.fields import Entry
 from chainsteer.files.scalars import is_null, parse_number, shown
 from placement.model.scenario import PROTOCOLS, Match, PortRange, Prefix
 
+MOST_PORT_RANGES = 256
+"""In one list. A switch needs rules for each pair of a source and a destination range."""
+
 _SPELLINGS = PROTOCOLS | {"icmp6": PROTOCOLS["icmpv6"], "ipv6-icmp": PROTOCOLS["icmpv6"]}
 _WITH_PORTS = {PROTOCOLS[name] for name in ("tcp", "udp", "sctp")}
 _ONLY_IN_VERSION = {PROTOCOLS["icmp"]: 4, PROTOCOLS["icmpv6"]: 6}
@@ -54,13 +57,23 @@ def _protocol(value: object) -> int | None:
     )
 
 
-def _ports(value: object) -> PortRange | None:
+def _ports(value: object) -> tuple[PortRange, ...]:
     if _is_any(value):
-        return None
+        return ()
+    if not isinstance(value, list | tuple):
+        return (_range(value),)
+    if not 0 < len(value) <= MOST_PORT_RANGES:
+        raise ValueError(f"expected from 1 to {MOST_PORT_RANGES} ports and ranges, found {len(value):,}")
+    return tuple(map(_range, value))
+
+
+def _range(value: object) -> PortRange:
     number = parse_number(value)
     found = _PORTS.fullmatch(value.strip() if number is None and isinstance(value, str) else str(number))
     if not found:
-        raise ValueError(f"expected one port or a range, such as 443 or 8000-8099, found {shown(value)}")
+        raise ValueError(
+            f"expected a port, a range or a list, such as 443, 8000-8099 or [80, 443], found {shown(value)}"
+        )
     first, last = int(found[1]), int(found[2] or found[1])
     if max(first, last) > 65535:
         raise ValueError(f"ports end at 65535, found {shown(value)}")
@@ -71,7 +84,9 @@ def _ports(value: object) -> PortRange | None:
 
 _Prefix = Annotated[Prefix | None, PlainValidator(_prefix, json_schema_input_type=str | None)]
 _Protocol = Annotated[int | None, PlainValidator(_protocol, json_schema_input_type=str | int | None)]
-_Ports = Annotated[PortRange | None, PlainValidator(_ports, json_schema_input_type=str | int | None)]
+_Ports = Annotated[
+    tuple[PortRange, ...], PlainValidator(_ports, json_schema_input_type=str | int | list[str | int] | None)
+]
 
 
 class MatchEntry(Entry):
@@ -80,8 +95,8 @@ class MatchEntry(Entry):
     src: _Prefix = Field(None, description="An IPv4 or IPv6 address or prefix.")
     dst: _Prefix = Field(None, description="An IPv4 or IPv6 address or prefix.")
     protocol: _Protocol = Field(None, description=f"One of {', '.join(PROTOCOLS)}, or a number.")
-    src_port: _Ports = Field(None, description="A port or a range, such as 8000-8099.")
-    dst_port: _Ports = Field(None, description="A port or a range, such as 8000-8099.")
+    src_port: _Ports = Field((), description="A port, a range such as 8000-8099, or a list of both.")
+    dst_port: _Ports = Field((), description="A port, a range such as 8000-8099, or a list of both.")
 
     @model_validator(mode="after")
     def _can_match(self) -> Self:
@@ -96,4 +111,4 @@ class MatchEntry(Entry):
 
     def resolved(self) -> Match:
         """The match as the model has it."""
-        return Match(self.src, self.dst, self.protocol, self.src_port, self.dst_port)
+        return Match.of(self.src, self.dst, self.protocol, self.src_port, self.dst_port)

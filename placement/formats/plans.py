@@ -5,41 +5,43 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from chainsteer.files.document import Document, Place
-from chainsteer.files.fields import Entry, Flag, Name, Real
+from chainsteer.files.fields import Entry, Flag, Name, Positive, Real
 from chainsteer.garbage import paused_gc
 from chainsteer.names import DeclaredNames, Names
-from placement.formats.entries import Version
+from placement.formats.entries import InstanceEntry, Version
 from placement.formats.scenarios import read_scenario, require_format
-from placement.model.plan import Chain, Cost, Instance, Plan
-from placement.model.scenario import FORMAT_VERSION
+from placement.model.plan import Chain, Cost, Instance, Plan, Segment
+from placement.model.scenario import Scenario
 
 
 class _CostEntry(Entry):
     total: Real
     opening: Real
     links: Real
+    instances: Real = 0
+    rejections: Real = 0
 
 
-class _PlannedInstanceEntry(Entry):
-    id: Name
-    node: Name
-    vnf: Name
-
-
-class _ChainEntry(Entry):
-    request: Name
+class _StandbyEntry(Entry):
     instances: tuple[Name, ...]
     segments: tuple[Annotated[tuple[Name, ...], Field(min_length=1)], ...] = Field(min_length=1)
 
 
+class _ChainEntry(_StandbyEntry):
+    request: Name
+    size: Positive | None = None
+    standby: _StandbyEntry | None = None
+
+
 class _PlanEntry(Entry):
-    version: Version = FORMAT_VERSION
+    version: Version = 1
     scenario: Any
     solver: Name = "unknown"
     cost: _CostEntry
     lower_bound: Real = 0
     optimal: Flag = False
-    instances: list[_PlannedInstanceEntry]
+    rejected: tuple[Name, ...] = ()
+    instances: list[InstanceEntry]
     chains: list[_ChainEntry]
 
 
@@ -56,9 +58,11 @@ def read_plan(document: Document) -> Plan:
         assert entry is not None
         nodes = Names(scenario.network.node)
         instances = _instances(document, entry, nodes)
-        chains = _chains(document, entry, nodes, Names(scenario.request), Names(i.id for i in instances))
+        chains = _chains(document, entry, scenario, nodes, Names(i.id for i in instances))
+        rejected = _known(document, ("rejected",), Names(scenario.request), "request", entry.rejected)
     document.finish()
-    return Plan(scenario, entry.solver, Cost(**dict(entry.cost)), entry.lower_bound, entry.optimal, instances, chains)
+    cost = Cost(**dict(entry.cost))
+    return Plan(scenario, entry.solver, cost, entry.lower_bound, entry.optimal, instances, chains, rejected)
 
 
 def _instances(document: Document, entry: _PlanEntry, nodes: Names) -> tuple[Instance, ...]:
@@ -71,15 +75,21 @@ def _instances(document: Document, entry: _PlanEntry, nodes: Names) -> tuple[Ins
     return tuple(instances)
 
 
-def _chains(document: Document, entry: _PlanEntry, nodes: Names, requests: Names, ids: Names) -> tuple[Chain, ...]:
-    declared, chains = DeclaredNames(document, "the chain of request"), []
+def _chains(document: Document, entry: _PlanEntry, scenario: Scenario, nodes: Names, ids: Names) -> tuple[Chain, ...]:
+    def way(given: _StandbyEntry, place: Place) -> tuple[tuple[str, ...], tuple[Segment, ...]]:
+        instances = _known(document, (*place, "instances"), ids, "instance", given.instances)
+        return instances, tuple(_known(document, (*place, "segments"), nodes, "node", part) for part in given.segments)
+
+    declared, requests, chains = DeclaredNames(document, "the chain of request"), Names(scenario.request), []
     for index, given in enumerate(entry.chains):
         place = ("chains", index)
-        declared.add(given.request, place)
-        (request,) = _known(document, (*place, "request"), requests, "request", (given.request,))
-        instances = _known(document, (*place, "instances"), ids, "instance", given.instances)
-        segments = tuple(_known(document, (*place, "segments"), nodes, "node", part) for part in given.segments)
-        chains.append(Chain(request, instances, segments))
+        (name,) = _known(document, (*place, "request"), requests, "request", (given.request,))
+        request = scenario.request.get(name)
+        if not (request and request.split):
+            declared.add(given.request, place)
+        size = None if request and given.size == request.size else given.size
+        standby = Chain(name, *way(given.standby, (*place, "standby")), size) if given.standby else None
+        chains.append(Chain(name, *way(given, place), size, standby))
     return tuple(chains)
 
 

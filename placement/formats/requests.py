@@ -1,6 +1,7 @@
 """Requests checked against the network, the VNF types and each other."""
 
 from chainsteer.files.document import Document, Place
+from chainsteer.files.rates import Units
 from chainsteer.limits import REQUESTS
 from chainsteer.names import DeclaredNames, Names
 from placement.formats.entries import RequestEntry
@@ -11,20 +12,23 @@ _Groups = tuple[tuple[str, ...], ...]
 _ALL_TRAFFIC = Match()
 
 
-def read_requests(document: Document, place: Place, nodes: Names | None, vnfs: Names | None) -> tuple[Request, ...]:
+def read_requests(
+    document: Document, place: Place, nodes: Names | None, vnfs: Names | None, units: Units
+) -> tuple[Request, ...]:
     """Read the list of requests at a place. Names are not checked against `nodes` or `vnfs` that are None."""
     count = len(document.at(place))
     if count > REQUESTS.most:
         document.add(document.problem(place, f"{REQUESTS.refusal}, and there are {count:,}"))
         return ()
-    reader = _RequestReader(document, nodes, vnfs)
+    reader = _RequestReader(document, nodes, vnfs, units)
     requests = tuple(request for index in range(count) if (request := reader.read((*place, index))))
     warn_of_likely_typos(document, reader.undeclared)
     return requests
 
 
 class _RequestReader:
-    def __init__(self, document: Document, nodes: Names | None, vnfs: Names | None) -> None:
+    def __init__(self, document: Document, nodes: Names | None, vnfs: Names | None, units: Units) -> None:
+        self.units = units
         self.document = document
         self.nodes = nodes
         self.any_type = vnfs is None
@@ -33,7 +37,7 @@ class _RequestReader:
         self.declared = DeclaredNames(document, "request")
 
     def read(self, place: Place) -> Request | None:
-        entry = self.document.check(RequestEntry, place)
+        entry = self.document.check(RequestEntry, place, self.units)
         if entry is None:
             self._check_names(place)
             return None
@@ -56,6 +60,11 @@ class _RequestReader:
             priority=entry.priority,
             symmetric=entry.symmetric,
             blocked_by=entry.blocked_by and self._in_chain((*place, "blocked_by"), entry.blocked_by, chain),
+            split=entry.split,
+            reject_cost=entry.reject_cost,
+            standby=entry.standby,
+            min_availability=entry.min_availability,
+            fragments=entry.fragments,
         )
 
     def _check_names(self, place: Place) -> None:

@@ -1,14 +1,17 @@
 """Reading a scenario."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from chainsteer.files.document import Document, Place
-from chainsteer.files.scalars import is_null, shown
+from chainsteer.files.rates import Units
+from chainsteer.files.scalars import is_null, parse_number, shown
 from chainsteer.files.text import referenced
 from chainsteer.garbage import paused_gc
-from chainsteer.names import DeclaredNames, Names
-from placement.formats.entries import ScenarioEntry, Versioned, VnfTypes
+from chainsteer.names import Names
+from placement.formats.entries import ScenarioEntry, Versioned
 from placement.formats.requests import read_requests
+from placement.formats.vnfs import read_instances, read_vnfs
 from placement.model.delays import has_delay_limit
 from placement.model.scenario import Request, Scenario, Vnf
 from topologies.loading.resolve import ResolvedNetwork, resolve_network
@@ -25,14 +28,30 @@ def read_scenario(document: Document, folder: Path | None, root: Place = ()) -> 
         document.check(ScenarioEntry, root)
         given = document.at(root)
         resolved = resolve_network(document, root, folder) if "topology" in given else None
-        vnfs = _vnfs(document, root)
+        vnfs = read_vnfs(document, root, resolved)
         requests = _requests(document, (*root, "requests"), folder, resolved, vnfs) if "requests" in given else ()
+        instances = read_instances(document, root, resolved, vnfs, requests)
     document.finish()
     assert resolved is not None
     _warn_of_unknown_delays(document, resolved.network, requests)
     named = (document.at((*root, key, "file")) for key in ("topology", "requests"))
     files = tuple(referenced(folder, str(name)).absolute() for name in named if folder and name is not None)
-    return Scenario(resolved.network, requests, vnfs or {}, tuple(document.notes), files)
+    scenario = _with_unit(
+        document, root, resolved, Scenario(resolved.network, requests, vnfs or {}, (), files, instances)
+    )
+    return replace(scenario, notes=tuple(document.notes))
+
+
+def _with_unit(document: Document, root: Place, resolved: ResolvedNetwork, scenario: Scenario) -> Scenario:
+    """Keep the size of a unit, unless that alone would make a version 1 scenario need version 2."""
+    if resolved.units.saw_rate:
+        return replace(scenario, unit_mbps=resolved.units.mbps)
+    if resolved.unit_mbps and (scenario.version > 1 or parse_number(document.at((*root, "version"))) == 2):
+        return replace(scenario, unit_mbps=resolved.unit_mbps)
+    if resolved.unit_mbps and not resolved.source.nodes:
+        cause = "unit_mbps has no effect on nodes and links that are written out, since the scenario gives no rate"
+        document.warn(cause, (*root, "topology", "unit_mbps"))
+    return scenario
 
 
 def require_format(document: Document, root: Place, expected: str) -> None:
@@ -43,21 +62,13 @@ def require_format(document: Document, root: Place, expected: str) -> None:
         document.finish()
 
 
-def _vnfs(document: Document, root: Place) -> dict[str, Vnf] | None:
-    entry = document.check(VnfTypes, root)
-    if entry is None or entry.vnfs is None:
-        return None
-    declared = DeclaredNames(document, "VNF type")
-    return {name: Vnf(**dict(vnf)) for name, vnf in entry.vnfs.items() if declared.add(name, (*root, "vnfs", name))}
-
-
 def _requests(
     document: Document, place: Place, folder: Path | None, resolved: ResolvedNetwork | None, vnfs: dict[str, Vnf] | None
 ) -> tuple[Request, ...]:
     nodes, types = resolved.names if resolved else None, None if vnfs is None else Names(vnfs)
     given = document.at(place)
     if isinstance(given, list | tuple):
-        return read_requests(document, place, nodes, types)
+        return read_requests(document, place, nodes, types, resolved.units if resolved else Units())
     if not isinstance(given, dict) or folder is None or _lacks_dashes(given):
         found = "nothing" if is_null(given) else shown(given)
         ways = "" if folder is None else ", each after a '-', or {file: demands.csv}"

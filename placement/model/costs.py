@@ -1,4 +1,4 @@
-"""What a plan pays for: opening its PoPs, starting its instances, and crossing links."""
+"""What a plan pays for: opening its PoPs, starting its instances, crossing links, and rejecting requests."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -12,13 +12,14 @@ from topologies.network import Link, Network, Node
 
 
 def opening_cost(scenario: Scenario, node: Node) -> float:
-    """What a plan pays, once, if it runs any instance at the node."""
-    return node.opening_cost
+    """What a plan pays, once, if it runs any instance at the node. Nothing, if one runs there already."""
+    return 0 if node.name in scenario.instances_on else node.opening_cost
 
 
 def instance_cost(scenario: Scenario, vnf: str, node: Node) -> float:
-    """What a plan pays for each instance of a VNF type at a node. Instances are free once the node is open."""
-    return 0
+    """What a plan pays for each new instance of a VNF type at a node."""
+    kind = scenario.vnf(vnf)
+    return kind.cost + kind.cpus * node.cpu_cost
 
 
 def link_cost(link: Link, units: int = 1) -> float:
@@ -31,17 +32,23 @@ def path_cost(network: Network, path: Sequence[str]) -> float:
     return math.fsum(link_cost(network.link[hop]) for hop in pairwise(path))
 
 
-def plan_cost(scenario: Scenario, instances: Sequence[Instance], chains: Iterable[Chain]) -> Cost:
-    """The cost of a plan with these instances and chains."""
+def plan_cost(
+    scenario: Scenario, instances: Sequence[Instance], chains: Iterable[Chain], rejected: Iterable[str] = ()
+) -> Cost:
+    """The cost of a plan with these instances and chains, which leaves out the `rejected` requests."""
     node, link = scenario.network.node, scenario.network.link
     opening = math.fsum(opening_cost(scenario, node[name]) for name in {instance.node for instance in instances})
-    running = math.fsum(instance_cost(scenario, instance.vnf, node[instance.node]) for instance in instances)
+    new = (instance for instance in instances if instance.id not in scenario.instance)
+    running = math.fsum(instance_cost(scenario, instance.vnf, node[instance.node]) for instance in new)
     links = math.fsum(
         link_cost(link[hop], units)
         for chain in chains
-        for hop, units in crossings(scenario, scenario.request[chain.request], chain.segments, chain.size)
+        for each in chain.with_standby
+        for hop, units in crossings(scenario, scenario.request[chain.request], each.segments, chain.size)
     )
-    return Cost(rounded_cost(opening + running + links), rounded_cost(opening), rounded_cost(links))
+    rejections = math.fsum(scenario.request[name].reject_cost or 0 for name in rejected)
+    parts = (opening, links, running, rejections)
+    return Cost(rounded_cost(sum(parts)), *map(rounded_cost, parts))
 
 
 def rounded_cost(amount: float) -> float:

@@ -6,35 +6,44 @@ from collections.abc import Iterable, Mapping
 
 from placement.model.costs import plan_cost, rounded_cost
 from placement.model.plan import Chain, Instance, Plan
-from placement.model.scenario import Scenario
+from placement.model.scenario import Request, Scenario
 from placement.solvers.interface import InstanceKey, Route, Solution
 
 
 def assemble(scenario: Scenario, solver: str, solution: Solution, ids: Mapping[InstanceKey, str] | None = None) -> Plan:
-    """Turn a solution into a plan. The instances in `ids` keep those ids, and the others get new ones."""
+    """Turn a solution into a plan. Existing instances and those in `ids` keep their ids; the others get new ones."""
     vnfs = _vnf_types(scenario, solution)
-    names = _name_instances(vnfs, ids or {})
+    names = _name_instances(vnfs, {**(ids or {}), **{key: each.id for key, each in scenario.instance_at.items()}})
     order = {node.name: number for number, node in enumerate(scenario.network.nodes)}
     instances = tuple(
         Instance(names[key], key[0], vnfs[key]) for key in sorted(vnfs, key=lambda key: (order[key[0]], vnfs[key]))
     )
     chains = tuple(
-        Chain(request.name, tuple(names[key] for key in route.instances), route.segments, route.size)
+        _chain(request, route, route.size, names)
         for request in scenario.requests
         for route in solution.routes[request.name]
     )
-    cost = plan_cost(scenario, instances, chains)
+    rejected = tuple(request.name for request in scenario.requests if not solution.routes[request.name])
+    cost = plan_cost(scenario, instances, chains, rejected)
     # Tighter than the checker's tolerance, so that the checker accepts every claim made here.
     optimal = math.isclose(solution.lower_bound, cost.total, rel_tol=1e-12, abs_tol=1e-7)
     bound = cost.total if optimal else rounded_cost(solution.lower_bound)
-    return Plan(scenario, solver, cost, bound, optimal, instances, chains)
+    return Plan(scenario, solver, cost, bound, optimal, instances, chains, rejected)
 
 
-def instance_keys(instances: Iterable[Instance]) -> dict[str, InstanceKey]:
-    """A key for each instance id. The instances of each node are numbered from 0, in the order given."""
+def _chain(request: Request, route: Route, size: int | None, names: Mapping[InstanceKey, str]) -> Chain:
+    size = None if size is None or size == request.size else int(size)
+    standby = route.standby and _chain(request, route.standby, size, names)
+    return Chain(request.name, tuple(names[key] for key in route.instances), route.segments, size, standby)
+
+
+def instance_keys(instances: Iterable[Instance], scenario: Scenario | None = None) -> dict[str, InstanceKey]:
+    """A key for each instance id. At each node, the scenario's existing instances come first, then these in order."""
     count: Counter[str] = Counter()
-    keys = {}
-    for instance in instances:
+    keys: dict[str, InstanceKey] = {}
+    for instance in (*(scenario.instances if scenario else ()), *instances):
+        if instance.id in keys:
+            continue
         keys[instance.id] = (instance.node, count[instance.node])
         count[instance.node] += 1
     return keys
@@ -42,21 +51,27 @@ def instance_keys(instances: Iterable[Instance]) -> dict[str, InstanceKey]:
 
 def routes_of(chains: Iterable[Chain], keys: Mapping[str, InstanceKey]) -> tuple[Route, ...]:
     """A plan's chains as routes, given the key of each instance id."""
-    return tuple(Route(tuple(keys[name] for name in chain.instances), chain.segments, chain.size) for chain in chains)
+    return tuple(_route(chain, keys) for chain in chains)
+
+
+def _route(chain: Chain, keys: Mapping[str, InstanceKey]) -> Route:
+    standby = chain.standby and _route(chain.standby, keys)
+    return Route(tuple(keys[name] for name in chain.instances), chain.segments, chain.size, standby)
 
 
 def solution_of(plan: Plan) -> Solution:
     """Turn a plan into a solution. The plan's lower bound is left out, since a file can claim anything."""
-    keys = instance_keys(plan.instances)
-    return Solution({name: routes_of(chains, keys) for name, chains in plan.chains_of.items()})
+    keys = instance_keys(plan.instances, plan.scenario)
+    return Solution({name: routes_of(plan.chains_of.get(name, ()), keys) for name in plan.scenario.request})
 
 
 def _vnf_types(scenario: Scenario, solution: Solution) -> dict[InstanceKey, str]:
     vnfs: dict[InstanceKey, str] = {}
     for request in scenario.requests:
         for route in solution.routes[request.name]:
-            for key, vnf in zip(route.instances, request.chain, strict=True):
-                vnfs.setdefault(key, vnf)
+            for each in route.with_standby:
+                for key, vnf in zip(each.instances, request.chain, strict=True):
+                    vnfs.setdefault(key, vnf)
     return vnfs
 
 

@@ -10,20 +10,28 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from placement.model.plan import Segment, joined_segments
+from placement.model.scenario import InstanceKey as InstanceKey
 from placement.model.scenario import Scenario
-
-InstanceKey = tuple[str, int]
-"""A node's name and a number that tells the instances at that node apart."""
 
 
 @dataclass(frozen=True, slots=True)
 class Route:
-    """One chain of a request as a solver gives it: an instance for each stage, and the segments around them."""
+    """One chain of a request as a solver gives it: an instance for each stage, and the segments around them.
+
+    The keys in `Scenario.instance_at` mean existing instances. Any other key means a new one.
+    """
 
     instances: tuple[InstanceKey, ...]
     segments: tuple[Segment, ...]
     size: int | None = None
     """The units that enter this chain. `None` means the whole request."""
+    standby: "Route | None" = None
+    """The route that takes over when this one fails. It carries this route's size."""
+
+    @property
+    def with_standby(self) -> tuple["Route", ...]:
+        """This route, and then its standby if it has one."""
+        return (self,) if self.standby is None else (self, self.standby)
 
     @property
     def path(self) -> tuple[str, ...]:
@@ -32,7 +40,7 @@ class Route:
 
 
 Routes = Mapping[str, tuple[Route, ...]]
-"""The routes of each request, by the request's name."""
+"""The routes of each request, by its name: one for each part, and none if the request is rejected."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,11 @@ class Solution:
 
     routes: Routes
     lower_bound: float = 0
+
+    @property
+    def rejected(self) -> tuple[str, ...]:
+        """The names of the requests that are left out."""
+        return tuple(name for name, routes in self.routes.items() if not routes)
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class Difference:
 def keep_what_fits(previous: Plan, scenario: Scenario) -> Kept:
     """Find the requests that still fit where a valid previous plan has them. A request keeps all its chains or none."""
     before = previous.scenario.request
-    known = [request for request in scenario.requests if request.name in before]
+    known = [request for request in scenario.requests if request.name in previous.chains_of]
     load: Load[str] = Load(scenario)
     kept = {}
     # A request that has grown goes last, so that it is the one to move when an instance or a link overflows.
@@ -48,7 +48,7 @@ def keep_what_fits(previous: Plan, scenario: Scenario) -> Kept:
             if load.has_room_for(extra):
                 load.include(extra)
                 kept[request.name] = chains
-    keys = instance_keys(previous.instance[name] for name in load.instances)
+    keys = instance_keys((previous.instance[name] for name in load.instances), scenario)
     routes = {name: routes_of(chains, keys) for name, chains in kept.items()}
     return Kept(routes, {key: name for name, key in keys.items()})
 

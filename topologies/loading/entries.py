@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SkipValidation, model_validator
 
-from chainsteer.files.fields import NULLABLE, Amount, Count, Entry, Name, Positive, Real, ranged
+from chainsteer.files.fields import NULLABLE, Amount, Entry, Name, Positive, Probability, Real, ranged
+from chainsteer.files.rates import Capacity, Throughput
 from chainsteer.files.scalars import shown
 
 Rate = Annotated[float, ranged(1e-9, 10**15)]
@@ -21,9 +22,11 @@ def _two_ends(value: Any) -> Any:
 class PopEntry(Entry):
     """What a node offers as a PoP."""
 
-    cpus: Annotated[int, ranged(0, 100_000, whole=True)] = Field(8, description="Each runs one instance. 0: no PoP.")
-    units_per_cpu: Positive = Field(3, description="The units of request size that one instance serves.")
+    cpus: Annotated[int, ranged(0, 100_000, whole=True)] = Field(8, description="For instances to take. 0: no PoP.")
+    units_per_cpu: Throughput = Field(3, description="What one CPU serves, for VNF types without `units`.")
     opening_cost: Amount = Field(2500, description="Paid once if the node hosts any instance.")
+    cpu_cost: Amount = Field(0, description="Paid for each CPU that a new instance takes.")
+    availability: Probability = Field(1, description="The chance that the node's instances work.")
 
 
 class NodeEntry(PopEntry):
@@ -52,7 +55,7 @@ class LinkValues(Entry):
     """What a link costs and carries."""
 
     cost: Amount = Field(10, description="Paid for each unit of size at each crossing.")
-    capacity: Annotated[Count | None, NULLABLE] = Field(None, description="Units in each direction. null: no limit.")
+    capacity: Annotated[Capacity | None, NULLABLE] = Field(None, description="In each direction. null: no limit.")
     delay_ms: Annotated[Amount | None, NULLABLE] = Field(None, description="One way. null: unknown, counted as 0.")
 
 
@@ -116,7 +119,7 @@ class TopologyEntry(Entry):
     ring: RingEntry | None = None
     grid: GridEntry | None = None
     coordinates: Literal["degrees", "pixels"] | None = Field(None, description="What the source's x and y are.")
-    unit_mbps: Rate | None = Field(None, description="The Mbit/s in one unit. Turns link speeds into capacities.")
+    unit_mbps: Rate | None = Field(None, description="The Mbit/s in one unit, for rates and link speeds.")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -3,7 +3,7 @@
 A value comes from the first of these that has it: the node's or link's own entry, the source, the defaults.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import floor
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from chainsteer.errors import InputError
 from chainsteer.files.document import Document, Place
 from chainsteer.files.fields import Entry
+from chainsteer.files.rates import Units
 from chainsteer.files.scalars import is_null
 from chainsteer.files.text import referenced
 from chainsteer.limits import LARGEST_NUMBER, LINKS, NODES
@@ -30,6 +31,8 @@ class ResolvedNetwork:
     names: Names
     source: RawNetwork
     unit_mbps: float | None
+    units: Units = field(default_factory=Units)
+    """Converts the rates in the rest of the scenario."""
 
 
 def resolve_network(document: Document, root: Place, folder: Path | None) -> ResolvedNetwork | None:
@@ -38,9 +41,10 @@ def resolve_network(document: Document, root: Place, folder: Path | None) -> Res
     Files are looked for in `folder`. Without one the scenario is part of a plan, and must spell everything out.
     """
     place = (*root, "topology")
-    pop = _defaults(document, PopEntry, (*root, "pop"))
-    link = _defaults(document, LinkValues, (*root, "link"))
     topology = document.check(TopologyEntry, place)
+    units = Units((topology and topology.unit_mbps) or 1)
+    pop = _defaults(document, PopEntry, (*root, "pop"), units)
+    link = _defaults(document, LinkValues, (*root, "link"), units)
     if topology is None:
         return None
     for key, entries, limit in (("nodes", topology.nodes, NODES), ("links", topology.links or (), LINKS)):
@@ -56,10 +60,10 @@ def resolve_network(document: Document, root: Place, folder: Path | None) -> Res
         return None
     document.notes += source.notes
 
-    values, names = _node_values(document, place, topology, source)
-    links = _link_values(document, place, topology, source, names)
+    values, names = _node_values(document, place, topology, source, units)
+    links = _link_values(document, place, topology, source, names, units)
     return ResolvedNetwork(
-        _network(values, links, pop, link, measure=folder is not None), names, source, topology.unit_mbps
+        _network(values, links, pop, link, measure=folder is not None), names, source, topology.unit_mbps, units
     )
 
 
@@ -88,8 +92,8 @@ def _network(
     return Network(tuple(node.values()), tuple(resolved))
 
 
-def _defaults(document: Document, model: type[Entry], place: Place) -> dict[str, Any]:
-    entry = None if is_null(document.at(place)) else document.check(model, place)
+def _defaults(document: Document, model: type[Entry], place: Place, units: Units) -> dict[str, Any]:
+    entry = None if is_null(document.at(place)) else document.check(model, place, units)
     return dict(entry or model())
 
 
@@ -100,8 +104,8 @@ def _given(entry: Entry, *, but: str) -> dict[str, Any]:
 def _source(document: Document, place: Place, topology: TopologyEntry, folder: Path | None) -> RawNetwork | None:
     key = topology.source
     if key is None:
-        for idle in (name for name in ("unit_mbps", "coordinates") if getattr(topology, name)):
-            document.warn(f"{idle} has no effect on nodes and links that are written out", (*place, idle))
+        if topology.coordinates:
+            document.warn("coordinates has no effect on nodes and links that are written out", (*place, "coordinates"))
         return RawNetwork()
     if folder is None:
         document.report((*place, key), "a plan's scenario must have its nodes and links written out")
@@ -123,13 +127,13 @@ def _source(document: Document, place: Place, topology: TopologyEntry, folder: P
 
 
 def _node_values(
-    document: Document, place: Place, topology: TopologyEntry, source: RawNetwork
+    document: Document, place: Place, topology: TopologyEntry, source: RawNetwork, units: Units
 ) -> tuple[dict[str, dict[str, Any]], Names]:
     values: dict[str, dict[str, Any]] = dict(source.nodes)
     names, seen = Names(values), DeclaredNames(document, "node")
     for index in range(len(topology.nodes)):
         here = (*place, "nodes", index)
-        entry = document.check(NodeEntry, here)
+        entry = document.check(NodeEntry, here, units)
         name = entry.name if entry else document.at((*here, "name"))
         if not isinstance(name, str) or not seen.add(name, here):
             continue
@@ -144,15 +148,15 @@ def _node_values(
 
 
 def _link_values(
-    document: Document, place: Place, topology: TopologyEntry, source: RawNetwork, names: Names
+    document: Document, place: Place, topology: TopologyEntry, source: RawNetwork, names: Names, units: Units
 ) -> dict[Hop, dict[str, Any]]:
     values: dict[Hop, dict[str, Any]] = dict(source.links)
-    if topology.unit_mbps:
+    if topology.unit_mbps and topology.source:
         _add_capacities(document, values, source, topology.unit_mbps)
     seen: dict[Hop, Place] = {}
     for index in range(len(topology.links or ())):
         here = (*place, "links", index)
-        entry = document.check(LinkEntry, here)
+        entry = document.check(LinkEntry, here, units)
         if entry is None:
             continue
         a, b = names.find(entry.ends[0]), names.find(entry.ends[1])

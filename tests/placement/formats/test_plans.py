@@ -57,7 +57,7 @@ def test_a_scenario_is_not_a_plan():
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
-        ('"version": 1', '"version": 2', ":2: version: this file is in format 2"),
+        ('"version": 1', '"version": 3', ":2: version: this file is in format 3"),
         ('"solver"', '"solvr"', ":34: unknown key 'solvr'. Did you mean 'solver'?"),
         ('"total": 4470.5', '"total": NaN', ":35: cost.total: expected a number"),
         ('"node": "paris"', '"node": "pariss"', ":39: instance 'firewall.1@paris': no node named 'pariss'"),

@@ -66,7 +66,7 @@ def test_flags(web, word, meaning):
         ("match: {protocol: tpc}", "Did you mean 'tcp'?"),
         ("match: {protocol: tcp, dst_port: 90-80}", "Write 80-90"),
         ("match: {protocol: tcp, dst_port: 65536}", "ports end at 65535"),
-        ("match: {protocol: tcp, dst_port: [80, 443]}", "expected one port or a range"),
+        ("match: {protocol: tcp, dst_port: [80, http]}", "expected a port, a range or a list"),
     ],
 )
 def test_bad_requests(web, keys, said):

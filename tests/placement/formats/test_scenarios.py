@@ -81,7 +81,7 @@ requests:
         (NET + WEB + "vnfs: [ids]", "such as {firewall: {}"),
         (NET + "requests: demands.csv", "or {file: demands.csv}"),
         (NET.replace("topology", "topolgy") + WEB, "Did you mean 'topology'?"),
-        (f"version: 2\n{NET}future: 1", "this file is in format 2"),
+        (f"version: 3\n{NET}future: 1", "this file is in format 3"),
         ('{"scenario": {}, "chains": []}', "this is a plan, not a scenario"),
     ],
 )

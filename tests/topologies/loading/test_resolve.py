@@ -93,7 +93,7 @@ def test_bad_topologies(resolve, topology, said):
 @pytest.mark.parametrize(
     ("topology", "said"),
     [
-        ("{nodes: [a], unit_mbps: 10}", "unit_mbps has no effect"),
+        ("{nodes: [a], coordinates: pixels}", "coordinates has no effect"),
         ("{nodes: [{name: a, x: 1, y: 2}], coordinates: degrees}", "coordinates has no effect"),
         ("{file: plain.csv, unit_mbps: 10}", "1 of 1 links have a plain capacity, which counts as units"),
     ],
