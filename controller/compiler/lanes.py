@@ -128,7 +128,7 @@ def lane_spec(plan: Plan, inventory: Inventory, chain: Chain, *, reply: bool) ->
             steps.append(_step((segment[-1], port, role, arms[enter], True)))
             port, role = arms[leave], instance_role(instance.vnf, leave, len(arms))
     dpids = tuple([switches[step.node].dpid for step in steps])
-    return LaneSpec(chain.request, reply, chain.instances, tuple(steps), dpids, target.mac)
+    return LaneSpec(chain.request, reply, chain.instances, tuple(steps), dpids, target.mac or 0)
 
 
 def build_lane(chain: Chain, spec: LaneSpec, content_hash: int, cookie: int) -> Lane:

@@ -38,20 +38,21 @@ def respelled(plan: Plan, inventory: Inventory) -> Inventory:
     """The inventory with the plan's spelling of each name that looks the same, such as `é` in one piece or two."""
     nodes = Names(plan.scenario.network.node)
     switches = {
-        node: switch._replace(links=_respelled(switch.links, nodes))
+        node: switch._replace(links=_respelled(switch.links, nodes), cables=_respelled(switch.cables, nodes))
         for node, switch in _respelled(inventory.switches, nodes).items()
     }
     return replace(
         inventory,
         switches=switches,
         instances=_respelled(inventory.instances, Names(plan.instance)),
+        instance_macs=_respelled(inventory.instance_macs, Names(plan.instance)),
         endpoints=_respelled(inventory.endpoints, Names(plan.scenario.request)),
     )
 
 
 def check_fit(plan: Plan, inventory: Inventory) -> None:
     """Raise `InputError` with everything that keeps the plan from being deployed."""
-    faults = list(_missing(plan, inventory)) or list(_shared_ports(plan, inventory))
+    faults = list(_missing(plan, inventory)) or [*_shared_ports(plan, inventory), *_not_steered(inventory)]
     if faults:
         raise InputError(*(inventory.locate(place, message) for place, message in faults))
 
@@ -60,7 +61,8 @@ def port_uses(plan: Plan, inventory: Inventory) -> Iterator[PortUse]:
     """Every use of a port: by the links that the inventory lists, by instances, and by endpoints."""
     for here, there in plan.scenario.network.link:
         if inventory.has_link(here, there):
-            yield PortUse(here, inventory.switches[here].links[there], ("switches", here, "links", there))
+            for port in inventory.switches[here].link_ports(there):
+                yield PortUse(here, port, ("switches", here, "links", there))
     for name in _used_instances(plan):
         for side, port in enumerate(inventory.instances[name]):
             yield PortUse(plan.instance[name].node, port, ("instances", name, "ports", side))
@@ -99,6 +101,16 @@ def _missing(plan: Plan, inventory: Inventory) -> Iterator[tuple[Place, str]]:
     for here, there in hops:
         if here in inventory.switches and there not in inventory.switches[here].links:
             yield ("switches", here), f"switch {here!r} has no port for the link to {there!r}: add it under 'links'."
+
+
+def _not_steered(inventory: Inventory) -> Iterator[tuple[Place, str]]:
+    """A place and a message for each key that is read, but that the compiler has no rules for."""
+    for node, switch in inventory.switches.items():
+        if switch.passes_other_traffic:
+            yield ("switches", node, "other_traffic"), "this controller cannot steer with 'other_traffic: pass'."
+    for name, ends in inventory.endpoints.items():
+        if any(end.lan or end.vlan is not None for end in ends):
+            yield ("endpoints", name), "this controller cannot steer with 'lan' or 'vlan'."
 
 
 def _shared_ports(plan: Plan, inventory: Inventory) -> Iterator[tuple[Place, str]]:

@@ -21,6 +21,25 @@ def test_a_version_1_inventory_always_loads_and_fits_its_plan():
     assert list(compile_rules(load_plan(FIXTURES / "plan.json"), inventory)) == ["paris", "lyon", "nice", "NO"]
 
 
+def test_cables_lans_vlans_and_the_macs_of_instances_are_read(tmp_path):
+    (tmp_path / "i.yaml").write_text("""
+switches:
+  a: {dpid: a1, links: {b: [eth2, 3], c: [4]}, other_traffic: pass}
+instances:
+  nat: {ports: [5, 6], macs: [02:00:00:00:00:14, 02:00:00:00:00:15]}
+endpoints:
+  web:
+    ingress: {port: 7, lan: true, gateway: [10.0.0.254, "fd00::fe"], vlan: 0100}
+    egress: {port: 8, mac: 02:00:00:00:00:02, vlan: untagged}
+""")
+    inventory = load_inventory(tmp_path / "i.yaml")
+    switch, (ingress, egress) = inventory.switches["a"], inventory.endpoints["web"]
+    assert (switch.link_ports("b"), switch.link_ports("c"), switch.passes_other_traffic) == (("eth2", 3), (4,), True)
+    assert inventory.instance_macs == {"nat": (0x02_00_00_00_00_14, 0x02_00_00_00_00_15)}
+    assert (ingress.lan, ingress.vlan, list(map(str, ingress.gateways))) == (True, 100, ["10.0.0.254", "fd00::fe"])
+    assert (egress.lan, egress.vlan, egress.gateways) == (False, 0, ())
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     (tmp_path / "i.yaml").write_text((FIXTURES / "inventory.yaml").read_text(), encoding, newline="\r\n")
@@ -43,7 +62,15 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
         ("0200.0000.0005", "02:00:00:00:05", 23, "expected a MAC address such as"),
         ("0200.0000.0005", "ff:ff:ff:ff:ff:ff", 23, "is not one host's MAC address"),
         (", mac: 0200.0000.0005", "", 23, "mac"),
-        ("version: 1", "version: 2", 2, "version"),
+        ("version: 1", "version: 9", 2, "version"),
+        ("dpid: ff", "dpid: ff, other_traffic: normal", 8, "expected drop or pass"),
+        ("dpid: ff", "dpid: ff, links: {paris: []}", 8, "expected at least one port"),
+        ("[11, 12]", "[11, 12], macs: [0200.0000.0011]", 11, "expected one MAC for each port, found 1 for 2"),
+        ("0200.0000.0005", "0200.0000.0005, lan: true", 23, "remove either 'mac' or 'lan'"),
+        ("0200.0000.0005", "0200.0000.0005, gateway: 10.0.0.1", 23, "'gateway' needs 'lan: true'"),
+        ("mac: 0200.0000.0005", "lan: true, gateway: 10.0.0.1/24", 23, "with no prefix length"),
+        ("0200.0000.0005", "0200.0000.0005, vlan: 4095", 23, "expected a VLAN id from 1 to 4094, or untagged"),
+        ("0200.0000.0005", "0200.0000.0005, vlan: ", 23, "expected a VLAN id"),
     ],
 )
 def test_a_mistake_is_reported_with_its_line_and_cause(tmp_path, right, wrong, line, cause):
