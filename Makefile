@@ -18,10 +18,20 @@ else ifneq ($(FRAMEWORK),os-ken)
 $(error FRAMEWORK must be os-ken or ryu, not '$(FRAMEWORK)')
 endif
 
+# This bundled example needs Suricata. Its VNF commands are the project's own, so they are allowed.
+EDGE = topologies/examples/edge.yaml
+ifeq ($(SCENARIO),edge)
+override SCENARIO := $(EDGE)
+endif
+ifeq ($(SCENARIO),$(EDGE))
+EXAMPLE_SETUP = suricata
+EXAMPLE_FLAGS = --allow-commands
+endif
+
 .PHONY: help setup emulate test test-kernel quick lint package
 
 help:
-	@echo 'make emulate      place, steer and prove in the lab: [SCENARIO=FILE] [FRAMEWORK=ryu] [ARGS=--shell]'
+	@echo 'make emulate      place, steer and prove in the lab: [SCENARIO=FILE|edge] [FRAMEWORK=ryu] [ARGS=--shell]'
 	@echo 'make setup        only the Python environment, which is enough for placement'
 	@echo 'make test         every test, the lab included'
 	@echo 'make test-kernel  the examples and the tests marked kernel, on the kernel datapath in QEMU'
@@ -33,20 +43,20 @@ setup:
 	@scripts/setup python solver
 
 emulate:
-	@scripts/setup lab python solver $(FRAMEWORK_SETUP)
-	@scripts/with-lab-rights $(BIN)/python -m emulation run $(FRAMEWORK_FLAGS) \
+	@scripts/setup lab python solver $(FRAMEWORK_SETUP) $(EXAMPLE_SETUP)
+	@scripts/with-lab-rights $(BIN)/python -m emulation run $(FRAMEWORK_FLAGS) $(EXAMPLE_FLAGS) \
 		--out "$$OUT" --report "$$OUT/report.html" $(ARGS) $${SCENARIO:+-- "$$SCENARIO"}
 
 test:
 	@scripts/setup dev solver
-	@scripts/setup lab ryu || [ -z "$$CI" ]
+	@scripts/setup lab ryu suricata || [ -z "$$CI" ]
 	@scripts/setup browser || [ -z "$$CI" ]
 	$(PYTEST) -m 'not lab and not kernel' $(ARGS)
 	scripts/with-lab-rights $(PYTEST) -m lab -p no:cacheprovider $(ARGS)
 
 # KERNEL_CACHE=FOLDER lets several checkouts share one unpacked kernel.
 test-kernel:
-	@scripts/setup kernel dev solver lab ryu
+	@scripts/setup kernel dev solver lab ryu suricata
 	$(BIN)/python -m tests.kernel $(ARGS)
 
 quick:

@@ -82,3 +82,8 @@ def test_a_failed_download_of_the_kernel_needs_no_root_and_leaves_nothing(tmp_pa
     assert f"Dir::State::Lists={tmp_path}/" in result.stderr
     assert "could not get Debian's linux-image-amd64" in result.stderr
     assert "sudo" not in result.stderr
+
+
+def test_a_suricata_on_the_path_is_used():
+    result = set_up(part="suricata")
+    assert (result.returncode, result.stderr) == (0, "")
