@@ -1,15 +1,15 @@
 """The rules that tell which lane a packet from an endpoint port belongs to."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import product
+from itertools import islice, product
 from typing import NamedTuple
 
 from chainsteer.errors import InputError
 from controller.compiler import carrier
 from controller.compiler.cookies import SHARED
-from controller.compiler.overlaps import families, overlapping_pairs
 from controller.rules.actions import Action, Port, SetField
 from controller.rules.rule import CLASSIFY, IPV4, IPV6, STEER, Rule, Term
+from placement.model.overlaps import families, overlapping_pairs
 from placement.model.scenario import PROTOCOLS, Match, PortRange, Prefix
 
 _TRANSPORTS = {PROTOCOLS[name]: name for name in ("tcp", "udp", "sctp")}
@@ -55,7 +55,7 @@ def classify(node: str, port: Port, claims: Sequence[Claim]) -> frozenset[Rule]:
         f"{priority}. Give them different ports, matches or priorities."
         for priority, equals in by_priority.items()
         if len(equals) > 1
-        for one, other in overlapping_pairs([claim.packets for claim in equals], _MOST_REPORTED)
+        for one, other in islice(overlapping_pairs([claim.packets for claim in equals]), _MOST_REPORTED)
     ]
     if len(by_priority) > _LEVELS:
         faults.append(f"switch {node!r}, port {port!r}: at most {_LEVELS:,} different priorities fit on a port.")
