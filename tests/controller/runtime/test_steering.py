@@ -61,7 +61,6 @@ def test_the_simulator_and_the_switches_agree_on_every_packet():
         assert rig.traffic.strays == []
 
 
-@pytest.mark.kernel
 @isolated
 def test_the_printed_rules_are_the_installed_ones_and_a_forged_tag_gains_nothing():
     with running(MIXED, named=True) as rig:
@@ -116,7 +115,6 @@ class Host:
             return run(*command)
 
 
-@pytest.mark.kernel
 @isolated
 def test_ordinary_hosts_find_each_other_with_or_without_the_controller_and_nothing_floods(python):
     plan = setup(hosts="a1 fw b nat c1", other="d1 d2")
