@@ -1,5 +1,6 @@
 """The keys of a scenario. Parts marked `SkipValidation` are checked one by one, so that one fault hides no other."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, SkipValidation, model_validator
@@ -42,6 +43,12 @@ def _groups(value: Any) -> Any:
     return value
 
 
+def _http_path(value: object) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"/[!-~]{0,1000}", value):
+        raise ValueError(f"expected a path in ASCII without spaces, such as /index.html, found {shown(value)}")
+    return value
+
+
 def _by_type(value: Any) -> Any:
     if isinstance(value, list | tuple):
         raise ValueError("expected a mapping, such as {firewall: {}, ids: {delay_ms: 2}}, found a list")
@@ -51,6 +58,7 @@ def _by_type(value: Any) -> Any:
 Version = Annotated[int, PlainValidator(_version, json_schema_input_type=Literal[1, 2])]
 Stages = Annotated[tuple[Name, ...], Field(max_length=STAGES.most), BeforeValidator(_stages)]
 Groups = Annotated[tuple[tuple[Name, ...], ...], BeforeValidator(_groups)]
+HttpPath = Annotated[str, PlainValidator(_http_path, json_schema_input_type=str)]
 DelayLimit = Annotated[Amount | None, NULLABLE, Field(description="Bounds link plus VNF delays on the forward path.")]
 
 
@@ -85,11 +93,16 @@ class VnfEntry(Entry):
         None, description="Open connections keep their instances when the plan changes. Default: for NATs and proxies."
     )
     start_s: Annotated[float, ranged(0.001, 3600)] = Field(10, description="How long the lab waits for it to be ready.")
+    keep_dscp: Flag = Field(False, description="A router runs the fixed rules that let packets keep their DSCP.")
 
     @model_validator(mode="after")
     def _suits_its_mode(self) -> Self:
         if self.mode == "proxy" and self.shared and "shared" in self.model_fields_set:
             raise ValueError("a proxy serves one stage of one chain, and cannot be shared. Remove `shared`")
+        if self.mode == "proxy" and self.one_armed:
+            raise ValueError("a proxy needs a port on each side. Remove `one_armed`")
+        if self.keep_dscp and self.mode != "router":
+            raise ValueError("keep_dscp is only for a router. Remove it, or set `mode: router`")
         if self.mode == "tap" and (self.nat or self.scale != 1):
             raise ValueError(f"a tap only gets a copy, and changes nothing. Remove `{'nat' if self.nat else 'scale'}`")
         return self
@@ -125,6 +138,9 @@ class RequestEntry(Entry):
     standby: Flag = Field(False, description="Each of its chains has a standby chain on other PoPs.")
     min_availability: Probability = Field(0, description="For each of its chains, with the standby if there is one.")
     fragments: Flag = Field(False, description="It takes the IP fragments that several requests on its port could own.")
+    http_get: Annotated[HttpPath | None, NULLABLE] = Field(
+        None, description="A path that the lab fetches over the chain."
+    )
 
 
 class MatrixEntry(Entry):

@@ -6,7 +6,7 @@ from chainsteer.limits import REQUESTS
 from chainsteer.names import DeclaredNames, Names
 from placement.formats.entries import RequestEntry
 from placement.formats.vnf_names import warn_of_likely_typos
-from placement.model.scenario import Match, Request
+from placement.model.scenario import PROTOCOLS, Match, Request
 
 _Groups = tuple[tuple[str, ...], ...]
 _ALL_TRAFFIC = Match()
@@ -47,6 +47,8 @@ class _RequestReader:
         together = self._groups(place, "together", entry.together, chain)
         if apart and together:
             self._check_agreement(place, apart, together, chain)
+        if entry.http_get and entry.match and entry.match.protocol not in (None, PROTOCOLS["tcp"]):
+            self.document.report((*place, "http_get"), "HTTP needs a match that allows tcp. Change one of the two")
         return Request(
             name=entry.name,
             ingress=self._node(place, "ingress", entry.ingress),
@@ -65,6 +67,7 @@ class _RequestReader:
             standby=entry.standby,
             min_availability=entry.min_availability,
             fragments=entry.fragments,
+            http_get=entry.http_get,
         )
 
     def _check_names(self, place: Place) -> None:

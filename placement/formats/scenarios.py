@@ -11,7 +11,7 @@ from chainsteer.garbage import paused_gc
 from chainsteer.names import Names
 from placement.formats.entries import ScenarioEntry, Versioned
 from placement.formats.requests import read_requests
-from placement.formats.vnfs import read_instances, read_vnfs
+from placement.formats.vnfs import check_chains, read_instances, read_vnfs
 from placement.model.delays import has_delay_limit
 from placement.model.scenario import Request, Scenario, Vnf
 from topologies.loading.resolve import ResolvedNetwork, resolve_network
@@ -30,6 +30,7 @@ def read_scenario(document: Document, folder: Path | None, root: Place = ()) -> 
         resolved = resolve_network(document, root, folder) if "topology" in given else None
         vnfs = read_vnfs(document, root, resolved)
         requests = _requests(document, (*root, "requests"), folder, resolved, vnfs) if "requests" in given else ()
+        check_chains(document, (*root, "requests"), vnfs or {}, requests)
         instances = read_instances(document, root, resolved, vnfs, requests)
     document.finish()
     assert resolved is not None

@@ -1,10 +1,12 @@
 """A scenario's VNF types and its existing instances, checked against the network."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from chainsteer.files.document import Document, Place
 from chainsteer.files.scalars import is_null, shown
+from chainsteer.limits import LARGEST_NUMBER
 from chainsteer.names import DeclaredNames, Names
 from chainsteer.wording import counted
 from placement.formats.entries import InstanceEntry, VnfTypes
@@ -26,6 +28,22 @@ def read_vnfs(document: Document, root: Place, resolved: ResolvedNetwork | None)
         if declared.add(name, place):
             vnfs[name] = Vnf(**values)
     return vnfs
+
+
+def check_chains(document: Document, place: Place, vnfs: Mapping[str, Vnf], requests: Sequence[Request]) -> None:
+    """Report the requests, which are given at `place`, that their VNF types cannot serve."""
+    rewriting = {name for name, vnf in vnfs.items() if vnf.nat or vnf.mode == "proxy"}
+    growing = {name: vnf.scale for name, vnf in vnfs.items() if vnf.scale > 1}
+    if not rewriting and not growing:
+        return
+    for index, request in enumerate(requests):
+        cause = None
+        if not request.symmetric and (both_ways := [name for name in request.chain if name in rewriting]):
+            cause = f"its replies must pass {both_ways[0]!r}, which is a NAT or a proxy. Remove `symmetric: false`"
+        elif request.size * math.prod(growing.get(name, 1) for name in request.chain) > LARGEST_NUMBER:
+            cause = f"`scale` makes it larger than {LARGEST_NUMBER:,} units. Use a larger unit"
+        if cause:
+            document.add(document.problem((*place, index), f"request {request.name!r}: {cause}"))
 
 
 def read_instances(

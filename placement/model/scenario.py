@@ -30,8 +30,20 @@ _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 _POP_KEYS = ("cpus", "units_per_cpu", "opening_cost")
 # The keys that version 2 added.
 _NEW_NODE_KEYS = ("cpu_cost", "availability")
-_NEW_VNF_KEYS = ("cpus", "units", "cost", "scale", "nodes", "max_instances", "shared", "mode", "nat", "start_s")
-_NEW_REQUEST_KEYS = ("split", "reject_cost", "standby", "min_availability", "fragments")
+_NEW_VNF_KEYS = (
+    "cpus",
+    "units",
+    "cost",
+    "scale",
+    "nodes",
+    "max_instances",
+    "shared",
+    "mode",
+    "nat",
+    "start_s",
+    "keep_dscp",
+)
+_NEW_REQUEST_KEYS = ("split", "reject_cost", "standby", "min_availability", "fragments", "http_get")
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,6 +128,8 @@ class Vnf:
     """Whether open connections keep their instances when the plan changes. By default, a NAT's and a proxy's do."""
     start_s: float = 10
     """How long the lab waits for an instance to be ready."""
+    keep_dscp: bool = False
+    """Whether a router runs the fixed rules that let packets keep their DSCP."""
 
     def __post_init__(self) -> None:
         """Fill in what `mode` and `nat` imply."""
@@ -164,6 +178,8 @@ class Request:
     min_availability: float = 0
     fragments: bool = False
     """Whether it takes the IP fragments that could belong to more than one request on its port."""
+    http_get: str | None = None
+    """A path that the lab fetches over the chain. With `blocked_by`, only this fetch is meant to be dropped."""
 
 
 _DEFAULT_NODE, _DEFAULT_VNF, _DEFAULT_REQUEST = Node(""), Vnf(), Request("", "", "", ())

@@ -33,7 +33,7 @@ def assemble(scenario: Scenario, solver: str, solution: Solution, ids: Mapping[I
 
 def _chain(request: Request, route: Route, size: int | None, names: Mapping[InstanceKey, str]) -> Chain:
     size = None if size is None or size == request.size else int(size)
-    standby = route.standby and _chain(request, route.standby, size, names)
+    standby = _chain(request, route.standby, size, names) if route.standby else None
     return Chain(request.name, tuple(names[key] for key in route.instances), route.segments, size, standby)
 
 
@@ -55,7 +55,7 @@ def routes_of(chains: Iterable[Chain], keys: Mapping[str, InstanceKey]) -> tuple
 
 
 def _route(chain: Chain, keys: Mapping[str, InstanceKey]) -> Route:
-    standby = chain.standby and _route(chain.standby, keys)
+    standby = _route(chain.standby, keys) if chain.standby else None
     return Route(tuple(keys[name] for name in chain.instances), chain.segments, chain.size, standby)
 
 
