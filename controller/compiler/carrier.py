@@ -6,7 +6,8 @@ works at layer 2, including those that strip VLAN tags.
     tag   6-bit position | 0b10 | 40-bit lane id        0b10 makes it a locally administered unicast address
 """
 
-from controller.compiler.cookies import LANE_ID, SHARED
+from controller.compiler.cookies import LANE_ID, MARKER, MARKER_MASK, SHARED, lane_id
+from controller.inventory.model import Inventory
 from controller.rules.actions import Action, Output, Port, SetField
 from controller.rules.groups import BRANCHING, Groups, branches
 from controller.rules.rule import STEER, Rule, Term
@@ -15,12 +16,20 @@ LAST_POSITION = 63
 _FIELD = "eth_dst"
 _BROADCAST = (1 << 48) - 1
 
+ANY_TAG = (0b10 << 40 | MARKER, 0b11 << 40 | MARKER_MASK)
+"""The value and the mask that match every tag, while `marks_tags` holds."""
+
 TAG_MISS = Rule(SHARED, STEER, 1, None, ((_FIELD, _BROADCAST, None),))
 """Drops broadcasts, which the table's last rule would do anyway. It is there for Open vSwitch's flow cache.
 
 A cached flow matches only the fields that the lookup examined. With this rule, a cached drop always includes the tag's
 field, so it cannot catch the packets of a lane that is installed later.
 """
+
+
+def marks_tags(inventory: Inventory) -> bool:
+    """Whether tags must be recognisable as such. Otherwise they stay as they were in version 1."""
+    return any(switch.passes_other_traffic for switch in inventory.switches.values())
 
 
 def has_tag(cookie: int, position: int) -> Term:
@@ -40,7 +49,7 @@ def remove_tag(mac: int) -> Action:
 
 def removes_tag(action: Action, cookie: int) -> bool:
     """Whether an action takes a packet off the lane with this cookie. An edit of any other field does not."""
-    return isinstance(action, SetField) and action.field == _FIELD and (action.value ^ cookie) & LANE_ID != 0
+    return isinstance(action, SetField) and action.field == _FIELD and action.value & LANE_ID != lane_id(cookie)
 
 
 def mid_lane_outputs(rule: Rule, groups: Groups) -> list[Port]:
@@ -62,4 +71,4 @@ def _tagged_outputs(actions: tuple[Action, ...], cookie: int, groups: Groups, en
 
 
 def _tag(cookie: int, position: int) -> int:
-    return (position << 2 | 0b10) << 40 | cookie & LANE_ID
+    return (position << 2 | 0b10) << 40 | lane_id(cookie)

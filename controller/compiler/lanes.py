@@ -10,6 +10,7 @@ from typing import NamedTuple
 from chainsteer.errors import InputError
 from controller.compiler import carrier
 from controller.compiler.cookies import fingerprint
+from controller.compiler.delivery import exit_actions
 from controller.inventory.model import Inventory
 from controller.rules.actions import IN_PORT, Action, Output, Port
 from controller.rules.rule import STEER, Rule, Term
@@ -55,6 +56,8 @@ class LaneSpec(NamedTuple):
     """The switch of each step."""
     mac: int
     """The MAC of the endpoint that the lane reaches."""
+    exit: tuple[Action, ...] = ()
+    """The actions of the last step, unless they only address the packet to `mac` and send it."""
 
     def content_hash(self) -> int:
         """The hash that the lane's cookie is made from.
@@ -63,7 +66,8 @@ class LaneSpec(NamedTuple):
         enter it only for the lanes that use that field.
         """
         steps = tuple(map(_HASHED_STEP_FIELDS, self.steps))
-        return fingerprint((self.request, self.reply, self.instances, steps, self.dpids, self.mac))
+        content = (self.request, self.reply, self.instances, steps, self.dpids, self.mac)
+        return fingerprint((*content, self.exit) if self.exit else content)
 
     def destination_id(self) -> int:
         """A hash of the request, the direction and the endpoint reached, cut to the 32 bits of a register.
@@ -128,7 +132,10 @@ def lane_spec(plan: Plan, inventory: Inventory, chain: Chain, *, reply: bool) ->
             steps.append(_step((segment[-1], port, role, arms[enter], True)))
             port, role = arms[leave], instance_role(instance.vnf, leave, len(arms))
     dpids = tuple([switches[step.node].dpid for step in steps])
-    return LaneSpec(chain.request, reply, chain.instances, tuple(steps), dpids, target.mac or 0)
+    mac, output = target.mac or 0, Output(IN_PORT if port == target.port else target.port)
+    last = exit_actions(source, target, output)
+    plain = last == (carrier.remove_tag(mac), output)
+    return LaneSpec(chain.request, reply, chain.instances, tuple(steps), dpids, mac, () if plain else last)
 
 
 def build_lane(chain: Chain, spec: LaneSpec, content_hash: int, cookie: int) -> Lane:
@@ -140,7 +147,7 @@ def build_lane(chain: Chain, spec: LaneSpec, content_hash: int, cookie: int) -> 
         match = (_has_role(step.role), tag)
         actions = _output(IN_PORT if step.out_port == step.in_port else step.out_port)
         if following is None:
-            actions = (carrier.remove_tag(spec.mac), *actions)
+            actions = spec.exit or (carrier.remove_tag(spec.mac), *actions)
         elif following != position:
             actions = (carrier.write_tag(cookie, following), *actions)
             tag = carrier.has_tag(cookie, following)

@@ -67,7 +67,7 @@ def compile_routes(
 
     `previous` only saves work. `installed` has the cookies on the switches, whose lane ids no other lane may take.
     """
-    cookies = Cookies(installed)
+    cookies = Cookies(installed, marked=carrier.marks_tags(inventory))
     reusable = _reusable_lanes(plan, inventory, previous) if previous else {}
 
     def lane_of(key: ChainKey, chain: Chain, *, reply: bool) -> Lane:

@@ -5,16 +5,57 @@ from collections.abc import Iterable, Iterator
 from typing import assert_never
 
 from controller.openflow.fields import FIELDS, NXM_FIELDS, NXM_HEADERS, decode_term, encode_term
-from controller.rules.actions import Action, Clone, CopyField, Output, SetField, ToController, ToGroup, UnknownAction
+from controller.rules.actions import (
+    Action,
+    Clone,
+    CopyField,
+    Ct,
+    Learn,
+    LearnSpec,
+    LoadLivePort,
+    Multipath,
+    Output,
+    OutputToOne,
+    PopVlan,
+    PushVlan,
+    Resubmit,
+    SetBits,
+    SetField,
+    ToController,
+    ToGroup,
+    UnknownAction,
+)
 
-_OUTPUT, _GROUP, _SET_FIELD, _EXPERIMENTER = 0, 22, 25, 0xFFFF
+SPLIT_BASIS = 1
+"""The seed of `Multipath`'s hash. It differs from that of `OutputToOne`, so that the two choices are independent."""
+
+_OUTPUT, _PUSH_VLAN, _POP_VLAN, _GROUP, _SET_FIELD, _EXPERIMENTER = 0, 17, 18, 22, 25, 0xFFFF
 _CONTROLLER = 0xFFFFFFFD
+_VLAN_TYPE = (0x8100).to_bytes(2)
 # An extension starts with Nicira's vendor id and a subtype.
-_MOVE, _CLONE = (struct.pack("!IH", 0x2320, subtype) for subtype in (6, 42))
+_MOVE, _LOAD, _MULTIPATH, _BUNDLE, _BUNDLE_LOAD, _RESUBMIT, _LEARN, _CT, _CLONE, _LIMITED_LEARN = (
+    struct.pack("!IH", 0x2320, subtype) for subtype in (6, 7, 10, 12, 13, 14, 16, 35, 42, 45)
+)
+_SUBTYPE_END = len(_MOVE)
+_SAME_IN_PORT, _NO_TABLE = 0xFFF8, 0xFF
+_HASH_SOURCE_MAC, _HASH_FLOW = 0, 3  # the second is `symmetric_l3l4+udp`: the only one with UDP ports and symmetry
+_MODULO = 0
+_FIRST_LIVE, _HIGHEST_RANDOM_WEIGHT = 0, 1
+_MEMBERS_ARE_PORTS = 2
+_DELETE_LEARNED = 2
+_SPEC_CONSTANT, _SPEC_LOAD, _SPEC_BITS = 1 << 13, 1 << 11, (1 << 10) - 1
 
 _TYPE_AND_LENGTH = struct.Struct("!HH")
 _PORT_AND_MAX_BYTES = struct.Struct("!IH")
-_MOVE_BODY = struct.Struct("!6sHHH4s4s")  # the subtype, the number of bits, two bit offsets, the source, the target
+# What follows the subtype. A *range* is 10 bits of offset and 6 bits of length less one.
+_MOVE_BODY = struct.Struct("!HHH4s4s")  # the number of bits, two bit offsets, the source, the target
+_LOAD_BODY = struct.Struct("!H4sQ")  # range, field, value
+_RESUBMIT_BODY = struct.Struct("!HB")  # input port, table
+_CT_BODY = struct.Struct("!H4xHB5x")  # flags, zone, table; then actions
+_MULTIPATH_BODY = struct.Struct("!HH2xHH6xH4s")  # hash, seed, algorithm, highest result, range, field
+_BUNDLE_BODY = struct.Struct("!HH2xIHH4s4x")  # algorithm, hash, type and number of members, range, field; then members
+_LEARN_BODY = struct.Struct("!HHHQHB5x")  # idle and hard timeout, priority, cookie, flags, table
+_LEARN_LIMIT = struct.Struct("!I4x")
 _CLONE_PADDING = bytes(6)
 
 
@@ -54,15 +95,67 @@ def _encode(action: Action) -> bytes:
             return pack_tlv(_OUTPUT, _PORT_AND_MAX_BYTES.pack(_CONTROLLER, action.max_bytes))
         case ToGroup():
             return pack_tlv(_GROUP, action.group_id.to_bytes(4))
-        case CopyField():
-            bits, source, target = 8 * FIELDS[action.field].size, NXM_HEADERS[action.source], NXM_HEADERS[action.field]
-            return pack_tlv(_EXPERIMENTER, _MOVE_BODY.pack(_MOVE, bits, 0, 0, source, target))
-        case Clone():
-            return pack_tlv(_EXPERIMENTER, _CLONE + _CLONE_PADDING + encode_actions(action.actions))
+        case PushVlan():
+            return pack_tlv(_PUSH_VLAN, _VLAN_TYPE)
+        case PopVlan():
+            return pack_tlv(_POP_VLAN, b"")
         case UnknownAction():
             return action.data
         case _:
+            return pack_tlv(_EXPERIMENTER, _encode_extension(action))
+
+
+def _encode_extension(
+    action: SetBits | CopyField | Resubmit | Ct | Multipath | OutputToOne | LoadLivePort | Learn | Clone,
+) -> bytes:
+    match action:
+        case Resubmit():
+            return _RESUBMIT + _RESUBMIT_BODY.pack(_SAME_IN_PORT, action.table)
+        case SetBits():
+            return _LOAD + _LOAD_BODY.pack(_range(action.offset, action.bits), NXM_HEADERS[action.field], action.value)
+        case CopyField():
+            bits, fields = action.bits or 8 * FIELDS[action.field].size, (action.source, action.field)
+            return _MOVE + _MOVE_BODY.pack(bits, action.source_offset, action.offset, *map(NXM_HEADERS.get, fields))
+        case Ct():
+            table = _NO_TABLE if action.table is None else action.table
+            return _CT + _CT_BODY.pack(action.commit, action.zone, table) + encode_actions(action.actions)
+        case Multipath():
+            target = _range(0, 16), NXM_HEADERS[action.field]
+            return _MULTIPATH + _MULTIPATH_BODY.pack(_HASH_FLOW, SPLIT_BASIS, _MODULO, action.count - 1, *target)
+        case OutputToOne():
+            head = _BUNDLE_BODY.pack(_HIGHEST_RANDOM_WEIGHT, _HASH_FLOW, _MEMBERS_ARE_PORTS, len(action.ports), 0, b"")
+            return _BUNDLE + head + struct.pack(f"!{len(action.ports)}H", *action.ports)
+        case LoadLivePort():
+            target = _range(action.offset, 16), NXM_HEADERS[action.field]
+            head = _BUNDLE_BODY.pack(_FIRST_LIVE, _HASH_SOURCE_MAC, _MEMBERS_ARE_PORTS, len(action.ports), *target)
+            return _BUNDLE_LOAD + head + struct.pack(f"!{len(action.ports)}H", *action.ports)
+        case Learn():
+            timeouts, flags = (action.idle_timeout, action.hard_timeout), action.delete_learned * _DELETE_LEARNED
+            head = _LEARN_BODY.pack(*timeouts, action.priority, action.cookie, flags, action.table)
+            head = _LIMITED_LEARN + head + _LEARN_LIMIT.pack(action.limit) if action.limit else _LEARN + head
+            return head + b"".join(map(_encode_spec, action.specs))
+        case Clone():
+            return _CLONE + _CLONE_PADDING + encode_actions(action.actions)
+        case _:
             assert_never(action)
+
+
+def _encode_spec(spec: LearnSpec) -> bytes:
+    """A header, the source, and the target. A field is followed by its bit offset, which is always 0."""
+    header = spec.bits | spec.load * _SPEC_LOAD
+    if isinstance(spec.source, int):
+        header, source = header | _SPEC_CONSTANT, spec.source.to_bytes(_constant_size(spec.bits))
+    else:
+        source = NXM_HEADERS[spec.source] + bytes(2)
+    return header.to_bytes(2) + source + NXM_HEADERS[spec.field] + bytes(2)
+
+
+def _constant_size(bits: int) -> int:
+    return (bits + 15) // 16 * 2
+
+
+def _range(offset: int, bits: int) -> int:
+    return offset << 6 | bits - 1
 
 
 def _decode(kind: int, body: bytes) -> Action | None:
@@ -75,11 +168,56 @@ def _decode(kind: int, body: bytes) -> Action | None:
         return SetField(field, value) if field in FIELDS and mask is None else None
     if kind == _GROUP:
         return ToGroup(int.from_bytes(body[:4]))
-    if kind == _EXPERIMENTER and body.startswith(_CLONE):
-        return Clone(decode_actions(body[len(_CLONE + _CLONE_PADDING) :]))
-    if kind == _EXPERIMENTER and body.startswith(_MOVE) and len(body) == _MOVE_BODY.size:
-        _, bits, source_offset, target_offset, source, target = _MOVE_BODY.unpack(body)
-        if source in NXM_FIELDS and target in NXM_FIELDS and source_offset == target_offset == 0:
-            action = CopyField(NXM_FIELDS[source], NXM_FIELDS[target])
-            return action if bits == 8 * FIELDS[action.field].size else None
+    if kind == _PUSH_VLAN:
+        return PushVlan() if body.startswith(_VLAN_TYPE) else None
+    if kind == _POP_VLAN:
+        return PopVlan()
+    if kind != _EXPERIMENTER:
+        return None
+    try:
+        action = _decode_extension(body[:_SUBTYPE_END], body[_SUBTYPE_END:])
+    except (KeyError, struct.error):  # a field without a name here, or another layout
+        return None
+    # The extensions have many options that our types lack. Encoding the result again shows whether any was used.
+    return action if action is not None and _encode(action) == pack_tlv(kind, body) else None
+
+
+def _decode_extension(subtype: bytes, body: bytes) -> Action | None:
+    if subtype == _RESUBMIT:
+        return Resubmit(_RESUBMIT_BODY.unpack_from(body)[1])
+    if subtype == _CLONE:
+        return Clone(decode_actions(body[len(_CLONE_PADDING) :]))
+    if subtype == _LOAD:
+        span, header, value = _LOAD_BODY.unpack_from(body)
+        return SetBits(NXM_FIELDS[header], value, span >> 6, (span & 63) + 1)
+    if subtype == _MOVE:
+        bits, source_offset, offset, *headers = _MOVE_BODY.unpack_from(body)
+        source, field = (NXM_FIELDS[header] for header in headers)
+        whole = bits == 8 * FIELDS[source].size == 8 * FIELDS[field].size
+        return CopyField(source, field, None if whole else bits, source_offset, offset)
+    if subtype == _CT:
+        flags, zone, table = _CT_BODY.unpack_from(body)
+        return Ct(zone, None if table == _NO_TABLE else table, bool(flags), decode_actions(body[_CT_BODY.size :]))
+    if subtype == _MULTIPATH:
+        *_, highest, _, header = _MULTIPATH_BODY.unpack_from(body)
+        return Multipath(NXM_FIELDS[header], highest + 1)
+    if subtype in (_BUNDLE, _BUNDLE_LOAD):
+        *_, count, span, header = _BUNDLE_BODY.unpack_from(body)
+        ports = struct.unpack_from(f"!{count}H", body, _BUNDLE_BODY.size)
+        return OutputToOne(ports) if subtype == _BUNDLE else LoadLivePort(ports, NXM_FIELDS[header], span >> 6)
+    if subtype in (_LEARN, _LIMITED_LEARN):
+        idle, hard, priority, cookie, flags, table = _LEARN_BODY.unpack_from(body)
+        rest, limit = body[_LEARN_BODY.size :], 0
+        if subtype == _LIMITED_LEARN:
+            (limit,), rest = _LEARN_LIMIT.unpack_from(rest), rest[_LEARN_LIMIT.size :]
+        return Learn(table, priority, cookie, tuple(_decode_specs(rest)), hard, idle, limit, bool(flags))
     return None
+
+
+def _decode_specs(data: bytes) -> Iterator[LearnSpec]:
+    while header := int.from_bytes(data[:2]):  # the padding reads as 0
+        bits = header & _SPEC_BITS
+        end = 2 + (_constant_size(bits) if header & _SPEC_CONSTANT else 6)
+        source = int.from_bytes(data[2:end]) if header & _SPEC_CONSTANT else NXM_FIELDS[data[2:6]]
+        yield LearnSpec(NXM_FIELDS[data[end : end + 4]], source, bits, bool(header & _SPEC_LOAD))
+        data = data[end + 6 :]

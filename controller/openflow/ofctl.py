@@ -7,14 +7,25 @@ from ipaddress import IPv4Address, IPv6Address
 from typing import assert_never
 
 from controller.inventory.model import mac_text, openflow_name
+from controller.openflow.action_codec import SPLIT_BASIS
 from controller.openflow.fields import FIELDS
 from controller.rules.actions import (
     IN_PORT,
     Action,
     Clone,
     CopyField,
+    Ct,
+    Learn,
+    LearnSpec,
+    LoadLivePort,
+    Multipath,
     Output,
+    OutputToOne,
+    PopVlan,
     Port,
+    PushVlan,
+    Resubmit,
+    SetBits,
     SetField,
     ToController,
     ToGroup,
@@ -23,8 +34,18 @@ from controller.rules.actions import (
 from controller.rules.groups import Group, GroupType
 from controller.rules.rule import Rule, Term
 
-_OVS_NAMES = {"ipv4_src": "ip_src", "ipv4_dst": "ip_dst"}
-_HEXADECIMAL = frozenset(("eth_type", "metadata", "reg0"))
+_OVS_NAMES = {
+    "in_port": "in_port_oxm",
+    "ipv4_src": "ip_src",
+    "ipv4_dst": "ip_dst",
+    "ip_ttl": "nw_ttl",
+    "icmpv4_type": "icmp_type",
+    "icmpv4_code": "icmp_code",
+}
+_HEXADECIMAL = ("eth_type", "metadata", "in_port", "vlan_tci", "tcp_flags", "reg", "xreg", "ct_")
+"""The starts of the names of the fields that hold neither an address nor a count."""
+_FRAGMENTS = {(0, None): "no", (1, 1): "yes", (1, None): "first", (3, None): "later", (0, 2): "not_later"}
+_FLOW_HASH = "symmetric_l3l4+udp"
 
 
 def rule_lines(rules: Iterable[Rule]) -> list[str]:
@@ -67,7 +88,7 @@ def _actions(actions: Iterable[Action]) -> str:
 def _action(action: Action) -> str:
     match action:
         case SetField():
-            return f"set_field:{_value(action.field, action.value)}->{action.field}"
+            return f"set_field:{_value(action.field, action.value)}->{_name(action.field)}"
         case Output():
             return "in_port" if action.port == IN_PORT else f"output:{_port(action.port)}"
         case ToController():
@@ -75,13 +96,67 @@ def _action(action: Action) -> str:
         case ToGroup():
             return f"group:{action.group_id}"
         case CopyField():
-            return f"move:{action.source}[]->{action.field}[]"
+            source = _bits(action.source, action.source_offset, action.bits)
+            return f"move:{source}->{_bits(action.field, action.offset, action.bits)}"
+        case SetBits():
+            return f"load:{action.value:#x}->{_bits(action.field, action.offset, action.bits)}"
+        case PushVlan():
+            return "push_vlan:0x8100"
+        case PopVlan():
+            return "pop_vlan"
+        case Resubmit():
+            return f"resubmit(,{action.table})"
+        case Ct():
+            return _ct(action)
+        case Multipath():
+            return f"multipath({_FLOW_HASH},{SPLIT_BASIS},modulo_n,{action.count},0,{_bits(action.field, 0, 16)})"
+        case OutputToOne():
+            return f"bundle({_FLOW_HASH},0,hrw,ofport,{_members(action.ports)})"
+        case LoadLivePort():
+            target = _bits(action.field, action.offset, 16)
+            return f"bundle_load(eth_src,0,active_backup,ofport,{target},{_members(action.ports)})"
+        case Learn():
+            return _learn(action)
         case Clone():
             return f"clone({_actions(action.actions)})"
         case UnknownAction():
             raise ValueError(f"an action that was read from a switch has no text: {action.data.hex()}")
         case _:
             assert_never(action)
+
+
+def _ct(action: Ct) -> str:
+    words = ["commit"] * action.commit + [f"zone={action.zone}"]
+    if action.table is not None:
+        words.append(f"table={action.table}")
+    if action.actions:
+        words.append(f"exec({_actions(action.actions)})")
+    return f"ct({','.join(words)})"
+
+
+def _learn(action: Learn) -> str:
+    words = [f"table={action.table}", f"priority={action.priority}", f"cookie={action.cookie:#x}"]
+    words += (f"{key}={value}" for key in ("idle_timeout", "hard_timeout", "limit") if (value := getattr(action, key)))
+    words += ["delete_learned"] * action.delete_learned
+    return f"learn({','.join((*words, *map(_learn_spec, action.specs)))})"
+
+
+def _learn_spec(spec: LearnSpec) -> str:
+    source = hex(spec.source) if isinstance(spec.source, int) else _bits(spec.source, 0, spec.bits)
+    target = _bits(spec.field, 0, spec.bits)
+    return f"load:{source}->{target}" if spec.load else f"{target}={source}"
+
+
+def _members(ports: Iterable[Port]) -> str:
+    return "members:" + ",".join(map(_port, ports))
+
+
+def _bits(field: str, offset: int, bits: int | None) -> str:
+    return f"{_name(field)}[]" if bits is None else f"{_name(field)}[{offset}..{offset + bits - 1}]"
+
+
+def _name(field: str) -> str:
+    return _OVS_NAMES.get(field, field)
 
 
 @lru_cache(maxsize=4096)
@@ -94,14 +169,14 @@ def _port(port: Port) -> str:
 def _term(term: Term) -> str:
     field, value, mask = term
     if field == "ip_frag":
-        return f"ip_frag={'yes' if value else 'no'}"
-    text = f"{_OVS_NAMES.get(field, field)}={_value(field, value)}"
+        return f"ip_frag={_FRAGMENTS[value, mask]}"
+    text = f"{_name(field)}={_value(field, value)}"
     return text if mask is None else f"{text}/{_value(field, mask) if FIELDS[field].size > 2 else hex(mask)}"
 
 
 def _value(field: str, value: int) -> str:
     """A value as people write it. Fields of 4, 6 and 16 bytes hold addresses, unless they are in `_HEXADECIMAL`."""
-    if field in _HEXADECIMAL:
+    if field.startswith(_HEXADECIMAL):
         return hex(value)
     match FIELDS[field].size:
         case 6:

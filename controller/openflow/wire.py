@@ -43,9 +43,10 @@ _GROUP = struct.Struct("!HBxI")  # the command of a request or the length of a r
 _BUCKET = struct.Struct("!HHII4x")  # length, weight, watched port, watched group
 
 
-def add(rule: Rule, xid: int) -> bytes:
-    """Add a rule, in place of any that is in its slot."""
-    return _flow_mod(rule, xid, _ADD, 0, _match(rule) + _instructions(rule.actions, rule.write_actions, rule.goto))
+def add(rule: Rule, xid: int, hard_timeout: int = 0) -> bytes:
+    """Add a rule, in place of any that is in its slot. With a `hard_timeout`, it goes after that many seconds."""
+    body = _match(rule) + _instructions(rule.actions, rule.write_actions, rule.goto)
+    return _flow_mod(rule, xid, _ADD, 0, body, hard_timeout)
 
 
 def delete(rule: Rule, xid: int) -> bytes:
@@ -162,9 +163,10 @@ def _records(data: bytes, start: int, shortest: int) -> Iterator[bytes]:
         start = end
 
 
-def _flow_mod(rule: Rule, xid: int, command: int, cookie_mask: int, body: bytes) -> bytes:
+def _flow_mod(rule: Rule, xid: int, command: int, cookie_mask: int, body: bytes, hard_timeout: int = 0) -> bytes:
     head = (VERSION, _FLOW_MOD, _FLOW.size + len(body), xid, rule.cookie, cookie_mask, rule.table, command)
-    return _FLOW.pack(*head, 0, 0, rule.priority, _ANY, _ANY, _ANY, rule.reports_removal * _SEND_FLOW_REMOVED) + body
+    flags = rule.reports_removal * _SEND_FLOW_REMOVED
+    return _FLOW.pack(*head, 0, hard_timeout, rule.priority, _ANY, _ANY, _ANY, flags) + body
 
 
 def _match(rule: Rule) -> bytes:

@@ -5,7 +5,7 @@ tuples compare by content alone, so that `Output(7)` would equal `ToGroup(7)`. T
 prevents that. It is never passed.
 
 To add an action, define it here and add it to `Action`. mypy then points at the two functions that must learn it, in
-`openflow/action_codec.py` and `openflow/ofctl.py`. Also teach `_decode` in the codec to read it back, or every audit
+`openflow/action_codec.py` and `openflow/ofctl.py`. Also teach the codec to read it back, or every audit
 will install the rule again. If it names a port, see `deployment/ports.py`.
 """
 
@@ -47,12 +47,113 @@ class SetField(NamedTuple):
     kind: Literal["set_field"] = "set_field"
 
 
+class SetBits(NamedTuple):
+    """Overwrite up to 64 bits of a field, from bit `offset` up, with a constant. Open vSwitch calls this `load`."""
+
+    field: str
+    value: int
+    offset: int
+    bits: int
+    kind: Literal["load"] = "load"
+
+
 class CopyField(NamedTuple):
-    """Overwrite a whole field with another of the same size. Open vSwitch calls this `move`."""
+    """Overwrite a field with another. Open vSwitch calls this `move`."""
 
     source: str
     field: str
+    bits: int | None = None
+    """How many bits to copy. It must be `None` when both fields are copied whole."""
+    source_offset: int = 0
+    offset: int = 0
     kind: Literal["move"] = "move"
+
+
+class PushVlan(NamedTuple):
+    """Add an 802.1Q header."""
+
+    kind: Literal["push_vlan"] = "push_vlan"
+
+
+class PopVlan(NamedTuple):
+    """Remove the outer VLAN header."""
+
+    kind: Literal["pop_vlan"] = "pop_vlan"
+
+
+class Resubmit(NamedTuple):
+    """Look the packet up in any table, carry out the rule found, and then go on with the actions that follow."""
+
+    table: int
+    kind: Literal["resubmit"] = "resubmit"
+
+
+class Ct(NamedTuple):
+    """Show the packet to the connection tracker. The rule must match IPv4 or IPv6, and must exclude fragments.
+
+    With a `table`, a copy goes on there with its `ct_` fields set. The actions that follow see an untracked packet.
+    """
+
+    zone: int
+    table: int | None = None
+    commit: bool = False
+    """Whether to remember the connection."""
+    actions: "tuple[Action, ...]" = ()
+    """What to write to the `ct_mark` or `ct_label` of a connection that is committed."""
+    kind: Literal["ct"] = "ct"
+
+
+class Multipath(NamedTuple):
+    """Write a number below `count` to the low 16 bits of a field. Both directions of a flow get the same one."""
+
+    field: str
+    count: int
+    kind: Literal["multipath"] = "multipath"
+
+
+class OutputToOne(NamedTuple):
+    """Send the packet out of one of the `ports` that are live, chosen by its flow. Open vSwitch calls this `bundle`."""
+
+    ports: tuple[Port, ...]
+    kind: Literal["bundle"] = "bundle"
+
+
+NO_PORT = 0xFFFF
+
+
+class LoadLivePort(NamedTuple):
+    """Write the number of the first live one of the `ports`, or else `NO_PORT`, to 16 bits of a field."""
+
+    ports: tuple[Port, ...]
+    field: str
+    offset: int = 0
+    kind: Literal["bundle_load"] = "bundle_load"
+
+
+class LearnSpec(NamedTuple):
+    """The low `bits` of a field in a learned rule: it matches them, or with `load` it writes them."""
+
+    field: str
+    source: str | int
+    """A constant, or the field of the present packet that gives the value."""
+    bits: int
+    load: bool = False
+
+
+class Learn(NamedTuple):
+    """Make the switch add a rule, built from the packet, to a table."""
+
+    table: int
+    priority: int
+    cookie: int
+    specs: tuple[LearnSpec, ...]
+    hard_timeout: int = 0
+    idle_timeout: int = 0
+    limit: int = 0
+    """The most rules with this cookie that the table may hold, or 0 for no limit."""
+    delete_learned: bool = False
+    """Whether the learned rules go when the last rule that learns them does."""
+    kind: Literal["learn"] = "learn"
 
 
 class Clone(NamedTuple):
@@ -69,4 +170,21 @@ class UnknownAction(NamedTuple):
     kind: Literal["unknown"] = "unknown"
 
 
-Action = Output | ToController | ToGroup | SetField | CopyField | Clone | UnknownAction
+Action = (
+    Output
+    | OutputToOne
+    | ToController
+    | ToGroup
+    | SetField
+    | SetBits
+    | CopyField
+    | PushVlan
+    | PopVlan
+    | Resubmit
+    | Ct
+    | Multipath
+    | LoadLivePort
+    | Learn
+    | Clone
+    | UnknownAction
+)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
-from controller.rules.actions import Action, Clone, Output, Port, ToGroup
+from controller.rules.actions import Action, Clone, Output, OutputToOne, Port, ToGroup
 
 OUR_GROUP_IDS = range(0xC5_000000, 0xC6_000000)
 """A group has no cookie, so its id says whose it is. The controller never touches a group outside this range."""
@@ -58,6 +58,8 @@ def output_ports(actions: Iterable[Action], groups: Groups, entered: tuple[int, 
     for action in actions:
         if isinstance(action, Output):
             ports.append(action.port)
+        elif isinstance(action, OutputToOne):
+            ports += action.ports
         elif isinstance(action, BRANCHING):
             for branch, path in branches(action, groups, entered):
                 ports += output_ports(branch, groups, path)

@@ -24,6 +24,9 @@ TOP = 0xFFFF
 
 IPV4, IPV6, ARP_TYPE = 0x0800, 0x86DD, 0x0806
 
+# The bits of `ct_state`.
+CT_NEW, CT_ESTABLISHED, CT_RELATED, CT_REPLY, CT_INVALID, CT_TRACKED = (1 << bit for bit in range(6))
+
 Term = tuple[str, int, int | None]
 """A field, the value that it must have, and the mask of the bits that count (`None` for all)."""
 

@@ -7,16 +7,36 @@ import pytest
 
 from controller.compiler.cookies import SHARED
 from controller.openflow import wire
+from controller.openflow.fields import in_field_order
 from controller.openflow.ofctl import group_text, rule_lines
 from controller.openflow.session import Session
-from controller.rules.actions import IN_PORT, NORMAL, Clone, CopyField, Output, SetField, ToGroup, UnknownAction
+from controller.rules.actions import (
+    IN_PORT,
+    NORMAL,
+    Clone,
+    CopyField,
+    Ct,
+    Learn,
+    LearnSpec,
+    LoadLivePort,
+    Multipath,
+    Output,
+    OutputToOne,
+    PopVlan,
+    PushVlan,
+    Resubmit,
+    SetBits,
+    SetField,
+    ToGroup,
+    UnknownAction,
+)
 from controller.rules.groups import OUR_GROUP_IDS, Bucket, Group, GroupType, by_id, in_dependency_order, output_ports
-from controller.rules.rule import STEER, Rule
+from controller.rules.rule import CT_REPLY, CT_TRACKED, IPV4, IPV6, STEER, Rule
 from controller.updates.model import Change
 from emulation.lab.ovs import Bridge, Ovs
 from emulation.lab.programs import FOLDER
 from tests.controller.support.rig import PATIENCE
-from tests.controller.support.simulator import Tables
+from tests.controller.support.tables import Tables
 from tests.emulation.isolated import isolated
 
 HELLO, ERROR, BARRIER_REPLY = 0, 1, 21
@@ -37,6 +57,36 @@ RULES = frozenset(
         4: (Clone((CopyField("eth_dst", "eth_src"), Output(2))), ToGroup(COPIES), Output(3)),
         5: (ToGroup(SHARES), ToGroup(FAILOVER)),
     }.items()
+)
+
+V4, V6 = ("eth_type", IPV4, None), ("eth_type", IPV6, None)
+SPECS = (
+    LearnSpec("eth_type", IPV4, 16),
+    LearnSpec("ipv4_dst", "ipv4_src", 32),
+    LearnSpec("reg1", "reg2", 12),
+    LearnSpec("metadata", 5, 64),
+    LearnSpec("eth_dst", "eth_src", 48, load=True),
+    LearnSpec("reg15", 1, 1, load=True),
+)
+EXTENDED = frozenset(
+    Rule(SHARED, STEER, priority, None, in_field_order(*match), actions)
+    for priority, (match, actions) in enumerate(
+        (
+            ((V4, ("ip_dscp", 7, None), ("ip_frag", 0, None)), (SetField("ip_dscp", 0), SetField("ip_ttl", 255))),
+            ((V6, ("ip_proto", 6, None), ("tcp_flags", 4, 4)), (Ct(9, STEER), Resubmit(STEER))),
+            ((V4, ("ip_proto", 0, None)), (Ct(40_000, commit=True, actions=(SetField("ct_label", 1 << 100),)),)),
+            ((("ct_state", CT_TRACKED, CT_TRACKED | CT_REPLY), ("ct_label", 2, 6), ("ct_mark", 3, None)), ()),
+            ((("reg3", 0xFFFF, 0xFFFF), ("reg15", 1, None)), (SetField("xreg2", 1 << 47), SetBits("reg1", 5, 4, 3))),
+            ((), (CopyField("xreg2", "eth_dst", 48), CopyField("ct_label", "reg1", 8, 64, 4))),
+            ((), (Multipath("reg3", 256), OutputToOne((2, 3)), LoadLivePort((4,), "reg3", 16))),
+            ((), (OutputToOne(()), LoadLivePort((), "reg3"))),
+            ((("vlan_vid", 0x1064, None),), (PopVlan(), PushVlan(), SetField("vlan_vid", 0x1005))),
+            ((("vlan_vid", 0, None),), (SetField("vlan_tci", 0x1005),)),
+            ((("vlan_vid", 0x1000, 0x1000),), (SetField("vlan_tci", 0),)),
+            ((V4, ("ip_proto", 1, None), ("icmpv4_type", 3, None), ("icmpv4_code", 4, None)), ()),
+            ((V4, ("ip_frag", 0, 2)), (Learn(9, 1, 7, SPECS), Learn(9, 2, 8, SPECS, 30, 20, 100, delete_learned=True))),
+        )
+    )
 )
 
 
@@ -92,6 +142,12 @@ def test_groups_and_rules_with_several_outputs_come_back_as_sent_and_foreign_act
     assert by_bytes.read() == (RULES, {*(group for group in GROUPS if group.id != LAST), replacement})
     assert by_bytes.apply(Change(remove=RULES)) == by_bytes.apply(Change(remove_groups=GROUPS)) == {}
     assert by_bytes.read() == (set(), set())
+
+    assert by_bytes.apply(Change(EXTENDED)) == {}
+    assert by_bytes.read()[0] == EXTENDED
+    ovs.ofctl("replace-flows", "text", "-", stdin="\n".join(rule_lines(EXTENDED)))
+    assert by_text.read()[0] == EXTENDED
+    assert by_bytes.apply(Change(remove=EXTENDED)) == {}
 
     ovs.ofctl("add-group", "bytes", "group_id=1,type=all,bucket=output:5")
     foreign = "ip,actions=normal,dec_ttl,clone(output:4),group:1,write_actions(output:6),write_metadata:1"

@@ -1,15 +1,13 @@
-"""Flow tables and switches in memory. `runtime/test_steering.py` holds them to what Open vSwitch does."""
+"""Switches and a controller in memory. `runtime/test_steering.py` holds them to what Open vSwitch does."""
 
-from collections import Counter, deque
+from collections import deque
 from functools import cache, partial
 from ipaddress import ip_address
-from zlib import crc32
 
 from controller.compiler.routes import ChainKey
 from controller.deployment.deployment import Deployment
 from controller.deployment.ports import ReportedPort
-from controller.rules.actions import IN_PORT, Clone, CopyField, Output, SetField, ToController, ToGroup
-from controller.rules.groups import GroupType, in_dependency_order, required_groups
+from controller.rules.groups import in_dependency_order, required_groups
 from controller.updates.model import TableDump
 from tests.controller.support.site import (
     CABLES,
@@ -23,6 +21,7 @@ from tests.controller.support.site import (
     interface,
     link_port,
 )
+from tests.controller.support.tables import Tables
 
 DRAIN = 1
 _MOST_HOPS = 200
@@ -42,97 +41,6 @@ def _fields(packet):
     for name in ("tcp", "udp", "sctp"):
         fields[f"{name}_src"], fields[f"{name}_dst"] = (0, 0) if packet.fragment else (packet.src_port, packet.dst_port)
     return fields
-
-
-class Tables:
-    """One switch's rules and groups."""
-
-    def __init__(self):
-        self.slots, self.groups = {}, {}
-        self.packets = Counter()
-        self._lists = {}
-
-    @property
-    def rules(self):
-        return frozenset(self.slots.values())
-
-    def edit(self, remove=(), add=()):
-        for rule in remove:
-            self.slots.pop(rule.slot, None)
-        for rule in add:
-            assert self.groups.keys() >= set(required_groups(rule.actions, {})), f"{rule} lacks a group"
-            self.slots[rule.slot] = rule
-        self._lists.clear()
-
-    def add_group(self, group):
-        self.groups[group.id] = group
-
-    def remove_group(self, group):
-        """As on a real switch, the rules that use the group go with it."""
-        self.groups.pop(group.id, None)
-        self.edit(remove=[rule for rule in self.rules if group.id in required_groups(rule.actions, {})])
-
-    def forward(self, port, fields, is_live):
-        """The copies of a packet that leave the switch, each as its output port and its fields."""
-        fields, table, copies = fields | {"metadata": 0}, 0, []
-        while table is not None and (rule := self._lookup(table, port, fields)):
-            self.packets[rule] += 1
-            copies += self._apply(rule.actions, port, fields, is_live)
-            table = rule.goto
-        return copies
-
-    def _apply(self, actions, port, fields, is_live):
-        for action in actions:
-            match action:
-                case SetField():
-                    fields[action.field] = action.value
-                case CopyField():
-                    fields[action.field] = fields[action.source]
-                case Output():
-                    if action.port != port:  # only IN_PORT sends a packet back
-                        yield port if action.port == IN_PORT else action.port, dict(fields)
-                case Clone():
-                    yield from self._apply(action.actions, port, dict(fields), is_live)
-                case ToGroup():
-                    for bucket in self._buckets(action.group_id, fields, is_live):
-                        yield from self._apply(bucket.actions, port, dict(fields), is_live)
-                case _:
-                    assert isinstance(action, ToController), f"the simulator does not know {action}"
-
-    def _buckets(self, group_id, fields, is_live):
-        """The buckets of a group that get this packet."""
-        if not (group := self.groups.get(group_id)):
-            return []
-        if group.type in (GroupType.ALL, GroupType.INDIRECT):
-            return group.buckets
-        live = [
-            bucket
-            for bucket in group.buckets
-            if (bucket.watch_port is None and bucket.watch_group is None)
-            or (bucket.watch_port is not None and is_live(bucket.watch_port))
-            or self._buckets(bucket.watch_group, fields, is_live)
-        ]
-        if group.type == GroupType.FAST_FAILOVER:
-            return live[:1]
-        shares = [bucket for bucket in live for _ in range(bucket.weight)]
-        return [shares[crc32(repr(fields).encode()) % len(shares)]] if shares else []
-
-    def _lookup(self, table, port, fields):
-        if (table, port) not in self._lists:
-            rules = (rule for rule in self.slots.values() if rule.table == table and rule.port in (None, port))
-            self._lists[table, port] = sorted(rules, key=lambda rule: -rule.priority)
-        best = None
-        for rule in self._lists[table, port]:
-            if best and rule.priority < best.priority:
-                break
-            for name, value, mask in rule.match:
-                if name not in fields or fields[name] & (mask or -1) != value:
-                    break
-            else:
-                alike = best is None or (best.actions, best.goto) == (rule.actions, rule.goto)
-                assert alike, f"a switch may pick either of {best} and {rule}"
-                best = rule
-        return best
 
 
 class Flight:
