@@ -6,7 +6,10 @@ Results go to stdout and everything else to stderr. Rich is imported late, to ke
 import io
 import json
 import os
+import re
 import sys
+import threading
+import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,7 +21,18 @@ import typer
 
 from chainsteer.errors import ChainsteerError, MachineError
 
+PACKAGES = ("topologies", "placement", "controller", "emulation")
+
+_FIRST_LINE_SECONDS, _NEXT_LINE_SECONDS = 15, 30
+"""When progress is printed where no bar can be drawn. Short work prints nothing."""
 _BIDI_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+_launcher = "python -m"
+
+
+def set_launcher(words: str) -> None:
+    """Name the command that started us. Help and errors then show it, since `python -m` may not find the packages."""
+    global _launcher
+    _launcher = words
 
 
 def new_app(summary: str, *examples: str) -> typer.Typer:
@@ -46,7 +60,7 @@ def new_app(summary: str, *examples: str) -> typer.Typer:
 
 def example_text(*examples: str) -> str:
     """Lay out command lines as the epilog of a `--help`."""
-    return "\b\nExample:\n" + "\n".join(f"  {example}" for example in examples)
+    return "\b\nExample:\n" + "\n".join(f"  {_as_launched(example)}" for example in examples)
 
 
 def run(app: typer.Typer, package: str) -> None:
@@ -55,7 +69,7 @@ def run(app: typer.Typer, package: str) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name=f"python -m {package}")
+        app(prog_name=f"{_launcher} {package}")
     except ChainsteerError as error:
         note(str(error))
         sys.exit(error.exit_status)
@@ -78,7 +92,7 @@ def say(text: str = "") -> None:
 
 def note(text: str) -> None:
     """Print progress, a warning or an error."""
-    _print(_plain_lines(text), sys.stderr)
+    _print(_plain_lines(_as_launched(text)), sys.stderr)
 
 
 def say_json(value: object) -> None:
@@ -95,9 +109,9 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 @contextmanager
 def progress() -> Iterator[Callable[[float, str], None]]:
-    """Yield `update(fraction done, text)`, which draws a bar on stderr when that is a terminal."""
+    """Yield `update(fraction done, text)`, which draws a bar on stderr, or in a pipe prints an occasional line."""
     if not _is_terminal(sys.stderr) or os.environ.get("TERM") == "dumb":
-        yield lambda fraction, text: None
+        yield from _progress_lines()
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
@@ -106,6 +120,40 @@ def progress() -> Iterator[Callable[[float, str], None]]:
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("", total=1.0)
         yield lambda fraction, text: bar.update(task, completed=fraction, description=plain(text))
+
+
+def say_version() -> None:
+    """Print the installed version."""
+    from importlib.metadata import version
+
+    say(f"chainsteer {version('chainsteer')}")
+
+
+def _progress_lines() -> Iterator[Callable[[float, str], None]]:
+    """A thread does the printing, because one step of the work can take minutes."""
+    latest, start, finished = "working", time.monotonic(), threading.Event()
+
+    def update(fraction: float, text: str) -> None:
+        nonlocal latest
+        latest = f"{fraction:.0%}, {text}"
+
+    def report() -> None:
+        pause = _FIRST_LINE_SECONDS
+        while not finished.wait(pause):
+            note(f"{time.monotonic() - start:.0f} s: {plain(latest)}")
+            pause = _NEXT_LINE_SECONDS
+
+    thread = threading.Thread(target=report, daemon=True)
+    thread.start()
+    try:
+        yield update
+    finally:
+        finished.set()
+        thread.join()
+
+
+def _as_launched(text: str) -> str:
+    return re.sub(rf"python -m(?= (?:{'|'.join(PACKAGES)})\b(?!\.\w))", _launcher, text)
 
 
 def _folded_table(cells: list[list[str]]) -> list[str]:
@@ -164,7 +212,5 @@ def _plain_lines(text: str) -> str:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        say(f"chainsteer {version('chainsteer')}")
+        say_version()
         raise typer.Exit

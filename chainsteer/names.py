@@ -1,15 +1,33 @@
 """Matching the names in one file to those in another."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
 from chainsteer.errors import suggestion
 from chainsteer.files.document import Document, Place
+from chainsteer.wording import counted
 
 
 def canonical(name: str) -> str:
     """What is left of a name without the differences that nobody can see: how accents are encoded, kinds of space."""
     return " ".join(unicodedata.normalize("NFC", name).split())
+
+
+def similar_names(names: Iterable[str], kind: str) -> str | None:
+    """A warning if some of the names differ only in case or punctuation, as two spellings of one name would."""
+    first: dict[tuple[str, ...], str] = {}
+    pairs = []
+    for name in names:
+        folded = unicodedata.normalize("NFC", name).casefold()
+        # The numbers stay apart: 10.0.1.11 is not a spelling of 10.0.11.1.
+        key = (re.sub(r"[\W_]", "", folded), *re.findall(r"\d+", folded))
+        if key[0] and first.setdefault(key, name) != name:
+            pairs.append(f"{first[key]!r} and {name!r}")
+    if not pairs:
+        return None
+    more = f", as do {counted(len(pairs) - 1, 'more pair')}" if len(pairs) > 1 else ""
+    return f"{pairs[0]} differ only in case or punctuation{more}. They are different {kind}s unless spelt alike"
 
 
 class Names:

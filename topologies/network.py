@@ -1,8 +1,12 @@
 """The resolved network: every node and link with all of its values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import networkx
 
 Hop = tuple[str, str]
 """One direction of a link: the node left and the node reached."""
@@ -63,3 +67,15 @@ class Network:
         for here, there in self.link:
             found[here].append(there)
         return {name: tuple(others) for name, others in found.items()}
+
+    def to_networkx(self) -> "networkx.Graph[str]":
+        """A new graph with the known values of each node and link as attributes. It can be a scenario's `topology`."""
+        import networkx
+
+        def known(item: Node | Link, key: str) -> dict[str, Any]:
+            return {name: value for name, value in asdict(item).items() if name != key and value is not None}
+
+        graph: networkx.Graph[str] = networkx.Graph()
+        graph.add_nodes_from((node.name, known(node, "name")) for node in self.nodes)
+        graph.add_edges_from((*link.ends, known(link, "ends")) for link in self.links)
+        return graph

@@ -1,8 +1,29 @@
 """A network as its source gives it, before a scenario fills in what is missing."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 
-from topologies.network import Hop
+from topologies.network import Hop, Network
+
+
+@dataclass(frozen=True, slots=True)
+class AttributeSource:
+    """Where a value is in a file: under which attribute, and what that is multiplied by."""
+
+    attribute: str
+    times: float = 1
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a scenario says about reading its network."""
+
+    coordinates: str | None = None
+    """Whether x and y are "degrees" or "pixels", if that is known."""
+    attributes: Mapping[str, AttributeSource | None] = field(default_factory=dict)
+    """Where to take each of these values from. None is from nowhere."""
+    from_catalog: bool = False
+    """The user did not write the file, and needs no advice on it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,3 +49,9 @@ class RawNetwork:
     parallel_links: int = 0
     self_loops: int = 0
     notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, network: Network) -> "RawNetwork":
+        """A network that knows all of its values already."""
+        nodes, links = map(asdict, network.nodes), map(asdict, network.links)
+        return cls({node.pop("name"): node for node in nodes}, {link.pop("ends"): link for link in links})

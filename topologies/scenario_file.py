@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from chainsteer.errors import InputError
 from chainsteer.files.document import Document, Place, parse_document
 from chainsteer.files.formats import format_of
 from chainsteer.files.text import Text, read_text
@@ -24,15 +25,23 @@ def open_scenario(path: str | os.PathLike[str]) -> Document:
     """Read and parse a scenario or a plan. The name of an example stands for it, unless a file has that name."""
     if os.fspath(path) in example_names() and not Path(path).is_file():
         path = example_path(os.fspath(path))
-    text = read_text(path)
-    is_sheet = Path(path).suffix.lower() == ".csv"
-    if is_sheet or format_of(text) in ("xml", "gml", "sndlib"):
-        key = "topology or requests" if is_sheet else "topology"
-        raise text.error(
-            f"this is not a scenario or a plan. Write a scenario that has {{file: {Path(path).name}}} as its {key}. "
-            "`python -m topologies example office` prints one to start from"
-        )
-    return parse_within_limits(text)
+    suffix = Path(path).suffix.lower()
+    text = Text(os.fspath(path), "") if suffix == ".xlsx" else read_text(path)
+    if suffix in (".csv", ".xlsx"):
+        raise _not_a_scenario(text, "topology or requests")
+    if format_of(text) in ("xml", "gml", "sndlib", "repetita", "rocketfuel"):
+        raise _not_a_scenario(text, "topology")
+    document = parse_within_limits(text)
+    if is_containerlab(document):
+        raise _not_a_scenario(text, "topology")
+    return document
+
+
+def _not_a_scenario(text: Text, key: str) -> InputError:
+    return text.error(
+        f"this is not a scenario or a plan. Write a scenario that has {{file: {Path(text.file).name}}} as its {key}. "
+        "`python -m topologies example office` prints one to start from"
+    )
 
 
 def parse_within_limits(text: Text) -> Document:
@@ -42,7 +51,13 @@ def parse_within_limits(text: Text) -> Document:
 
 def is_scenario(document: Document) -> bool:
     """Whether a document is meant as a scenario."""
-    return isinstance(document.data, dict) and "topology" in document.data
+    return isinstance(document.data, dict) and "topology" in document.data and not is_containerlab(document)
+
+
+def is_containerlab(document: Document) -> bool:
+    """Whether a document is a containerlab file. That has a `topology` too, but has a name and maps its nodes."""
+    has_nodes = isinstance(document.at(("topology", "nodes")), dict)
+    return has_nodes and "name" in document.data and "requests" not in document.data
 
 
 def is_plan(document: Document) -> bool:

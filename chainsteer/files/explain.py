@@ -1,5 +1,6 @@
 """Pydantic's errors and a document's places, in the words of the person who wrote the file."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, get_args, get_origin
 
@@ -42,7 +43,15 @@ _OTHER_WORDS = {
 
 def key_suggestion(key: str, keys: Sequence[str]) -> str:
     """Return " Did you mean 'x'?" for the one of `keys` that means the same or is spelt much the same, if any."""
-    return suggestion(next((ours for ours in _OTHER_WORDS.get(key, ()) if ours in keys), key), keys)
+    same = (ours for ours in keys if ours in _OTHER_WORDS.get(key, ()) or _words(ours) == _words(key))
+    # A price is never a capacity, however alike `cost_per_cpu` and `units_per_cpu` look.
+    candidates = [ours for ours in keys if "cost" in _words(ours)] if "cost" in _words(key) else keys
+    return suggestion(meant, [meant]) if (meant := next(same, None)) else suggestion(key, candidates)
+
+
+def _words(key: str) -> set[str]:
+    """A key's words, whatever their order and number: `price_per_cpu` has those of `cpu_cost`."""
+    return {word.removesuffix("s") for word in re.findall(r"[a-z]+", key.lower().replace("price", "cost"))} - {"per"}
 
 
 def explain(model: type[BaseModel], faults: Sequence[ErrorDetails]) -> Iterator[tuple[Place, Place, str]]:
@@ -88,7 +97,7 @@ def subject(data: Any, place: Place) -> str:
 
 def _key_hint(key: str, keys: list[str]) -> str:
     if key.isdigit():
-        return " Inside braces a comma ends a value: write a decimal point"
+        return " Inside braces a comma ends a value. Write numbers like 1200 or 1.5"
     if key.partition(":")[0] in keys:
         return " Put a plain space after the colon"
     return key_suggestion(key, keys)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from pydantic import Field, PlainValidator, ValidationInfo
 
-from chainsteer.files.scalars import number, parse_number, shown
+from chainsteer.files.scalars import number, parse_number, separator_hint, shown
 from chainsteer.limits import LARGEST_NUMBER
 from chainsteer.wording import format_rate
 
@@ -67,9 +67,7 @@ def _hint(value: object) -> str:
     text = str(value).strip()
     if _CAPITALS.search(text):
         return ". Write bit/s for bits, or B/s for bytes"
-    if re.match(r"[\d.]+,\d", text):
-        return ". Write it with a decimal point and no separators"
-    return ""
+    return separator_hint(re.split(r"[\sA-Za-z]", text)[0])
 
 
 def _in_units(least: int, *, round_up: bool) -> PlainValidator:

@@ -53,15 +53,25 @@ def number(least: float = 0, most: float = LARGEST_NUMBER, *, whole: bool = Fals
     def read(value: object) -> float:
         found = parse_number(value)
         if found is None or (whole and not isinstance(found, int)):
-            comma = isinstance(value, str) and re.fullmatch(r"[\d.]+(,\d+)+", value)
-            hint = ". Write it with a decimal point and no separators" if comma else ""
-            raise ValueError(f"expected {kind}, found {shown(value)}{hint}")
+            raise ValueError(f"expected {kind}, found {shown(value)}{separator_hint(value)}")
         if not least <= found <= most:
             bound = f"at least {least:,}" if found < least else f"at most {most:,}"
             raise ValueError(f"must be {bound}, found {shown(value)}")
         return found
 
     return read
+
+
+def separator_hint(value: object) -> str:
+    """How to write a number that has commas. Both readings are given where both are possible."""
+    if not isinstance(value, str) or not re.fullmatch(r"\d[\d.]*+,[\d.,]{1,30}", value):
+        return ""
+    readings = []
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", value):
+        readings.append(value.replace(",", ""))
+    if re.fullmatch(r"(\d+|[1-9]\d{0,2}(\.\d{3})+),\d+", value):
+        readings.append(value.replace(".", "").replace(",", ".").rstrip("0").rstrip("."))
+    return f". Write {', or for a fraction '.join(readings) or 'it without commas'}"
 
 
 def is_null(value: object) -> bool:

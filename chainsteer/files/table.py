@@ -13,6 +13,8 @@ from chainsteer.files.text import Text
 
 SEPARATORS = ",;\t|"
 SKIP_A_ROW = "To skip a row, start it with '# '"
+LINE_BREAK_IN_CELL = "\u2028"
+"""Stands for a line break in a workbook's cell, so that each row stays on the line of its number."""
 
 _HEADER_WITHIN = 50
 _HEADER_CHARACTERS = 200_000
@@ -61,7 +63,9 @@ class Table:
 
 def column_key(title: str) -> str:
     """A column's title as a key: `Max delay (ms)` is `max_delay_ms`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", title))
+    # Only its case tells `MB/s` from `Mb/s`, so it is spelt out before the case is lost.
+    title = re.sub(r"(?<![A-Za-z])([kKMGT]?)B(?:/s|ps)\b", r"\1byte/s", unicodedata.normalize("NFKC", title))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title)
     return "_".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
@@ -97,10 +101,12 @@ def split_rows(text: Text, separator: str) -> Iterator[Row]:
     if '" ' in content:
         content = re.sub(f'" +(?={re.escape(separator)}|$)', '"', content, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(content), delimiter=separator, skipinitialspace=True, strict=True)
-    line = 1
+    line, has_breaks = 1, LINE_BREAK_IN_CELL in content
     try:
         for given in reader:
             cells = [cell.strip().strip(_INVISIBLE) for cell in given] if any(given) else []
+            if has_breaks:
+                cells = [cell.replace(LINE_BREAK_IN_CELL, "\n") for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             aside = cells and (_is_comment(cells) or (line == 1 and _SEPARATOR_LINE.match(content)))

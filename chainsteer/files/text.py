@@ -18,8 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "UTF-8"),
 )
 _PACKED = {
-    b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as .xlsx or CSV and name it under `file`, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save the sheet as .xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
 }
 _XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,100}?encoding=["']([\w.-]+)["']""")
@@ -49,6 +49,11 @@ class Text:
 
 def read_text(path: str | os.PathLike[str]) -> Text:
     """Read a file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    return decode(read_bytes(path), os.fspath(path))
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """Read a file that is within the size limit."""
     file = os.fspath(path)
     try:
         with Path(file).open("rb") as stream:
@@ -61,7 +66,7 @@ def read_text(path: str | os.PathLike[str]) -> Text:
         raise InputError(Problem(f"cannot read this file: {cause}", file)) from None
     if too_large or len(data) > FILE_BYTES:
         raise InputError(Problem(f"the file is too large: the limit is {FILE_BYTES // 10**6} MB", file))
-    return decode(data, file)
+    return data
 
 
 def referenced(folder: Path, name: str) -> Path:

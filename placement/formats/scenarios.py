@@ -40,6 +40,7 @@ def read_scenario(document: Document, folder: Path | None, root: Place = ()) -> 
     scenario = _with_unit(
         document, root, resolved, Scenario(resolved.network, requests, vnfs or {}, (), files, instances)
     )
+    _warn_of_unused_speeds(document, resolved)
     return replace(scenario, notes=tuple(document.notes))
 
 
@@ -83,6 +84,16 @@ def _requests(
 def _lacks_dashes(given: dict[str, object]) -> bool:
     """Whether a mapping looks like a list of requests written without its dashes: one request, or several by name."""
     return any(isinstance(value, dict) and "ingress" in value for value in (given, *given.values()))
+
+
+def _warn_of_unused_speeds(document: Document, resolved: ResolvedNetwork) -> None:
+    network = resolved.network
+    unused = sum("capacity" not in resolved.source.links[ends] for ends in resolved.source.speeds)
+    if unused and not resolved.unit_mbps and not resolved.units.saw_rate:
+        document.warn(
+            f"{unused:,} of {len(network.links):,} links have a speed, which limits nothing until the scenario says "
+            "how large a unit is. Give sizes as rates, such as 200 Mbit/s, or set topology.unit_mbps"
+        )
 
 
 def _warn_of_unknown_delays(document: Document, network: Network, requests: tuple[Request, ...]) -> None:

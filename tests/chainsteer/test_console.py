@@ -1,11 +1,13 @@
 """Output that cannot be delivered gives no traceback, and no exit status that means something else."""
 
 import os
+import queue
 import subprocess
 import sys
 
 import pytest
 
+from chainsteer import console
 from chainsteer.console import say_table
 
 PROGRAM = """
@@ -47,3 +49,16 @@ def test_a_stream_that_takes_nothing(redirection, status, out, err):
 def test_a_piped_table_lines_up_wide_characters(capsys):
     say_table(("node", "CPUs"), [("東京都", 8), ("a", "")])
     assert capsys.readouterr().out == "node    CPUs\n東京都  8\na\n"
+
+
+def test_long_work_in_a_pipe_prints_its_progress(monkeypatch):
+    lines = queue.Queue()
+    monkeypatch.setattr(console, "note", lines.put)
+    with console.progress() as update:
+        update(0.1, "short work")
+    assert lines.empty()
+    monkeypatch.setattr(console, "_FIRST_LINE_SECONDS", 0.01)
+    monkeypatch.setattr(console, "_NEXT_LINE_SECONDS", 0.01)
+    with console.progress() as update:
+        update(0.25, "cost 70")
+        assert any(lines.get(timeout=60).endswith(" s: 25%, cost 70") for _ in range(10_000))

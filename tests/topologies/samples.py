@@ -4,6 +4,7 @@ import pytest
 
 from chainsteer.files.text import Text
 from topologies import InputError
+from topologies.raw import ReadOptions
 from topologies.readers import parse_network
 
 NAMES = ["Köln", "NO", "010"]
@@ -63,7 +64,7 @@ LINKS (
 
 
 def raw(content, coordinates=None):
-    return parse_network(Text("net", content), coordinates)
+    return parse_network(Text("net", content), ReadOptions(coordinates))
 
 
 def refusal(read, *args):

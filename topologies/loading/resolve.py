@@ -15,11 +15,11 @@ from chainsteer.files.rates import Units
 from chainsteer.files.scalars import is_null
 from chainsteer.files.text import referenced
 from chainsteer.limits import LARGEST_NUMBER, LINKS, NODES
-from chainsteer.names import DeclaredNames, Names
+from chainsteer.names import DeclaredNames, Names, similar_names
 from topologies.loading.entries import GENERATORS, SOURCES, LinkEntry, LinkValues, NodeEntry, PopEntry, TopologyEntry
 from topologies.loading.geography import delay_between
 from topologies.network import Hop, Link, Network, Node
-from topologies.raw import RawNetwork
+from topologies.raw import AttributeSource, RawNetwork, ReadOptions
 from topologies.sources import generate
 
 
@@ -111,19 +111,30 @@ def _source(document: Document, place: Place, topology: TopologyEntry, folder: P
         document.report((*place, key), "a plan's scenario must have its nodes and links written out")
         return None
     try:
-        if key in GENERATORS:
-            raw: RawNetwork = getattr(generate, key)(**dict(getattr(topology, key)))
-            return raw
-        if topology.file is not None:
-            from topologies.readers import read_network
-
-            return read_network(referenced(folder, topology.file), topology.coordinates)
-        from topologies.sources.catalog import read_catalog
-
-        return read_catalog(topology.catalog or "", topology.coordinates)
+        return _read_source(key, topology, folder)
     except InputError as error:
         document.adopt((*place, key), error)
         return None
+
+
+def _read_source(key: str, topology: TopologyEntry, folder: Path) -> RawNetwork:
+    if key in GENERATORS:
+        raw: RawNetwork = getattr(generate, key)(**dict(getattr(topology, key)))
+        return raw
+    if isinstance(topology.graph, Network):
+        return RawNetwork.of(topology.graph)
+    from topologies.readers import network_text, parse_network
+    from topologies.readers.formats import graph
+    from topologies.sources.catalog import read_catalog
+
+    mapped = _given(topology.attributes, but="")
+    sources = {value: entry and AttributeSource(entry.attribute, entry.times) for value, entry in mapped.items()}
+    options = ReadOptions(topology.coordinates, sources)
+    if topology.file is not None:
+        return parse_network(network_text(referenced(folder, topology.file), topology.sheet), options)
+    if topology.catalog is not None:
+        return read_catalog(topology.catalog, options)
+    return graph.read(topology.graph).finish(options)
 
 
 def _node_values(
@@ -144,6 +155,8 @@ def _node_values(
             document.report(here, names.unknown("node", name), about=(*place, "nodes"))
         else:
             values[known] = values.get(known, {}) | (_given(entry, but="name") if entry else {})
+    if topology.source is None and (warning := similar_names(values, "node")):
+        document.warn(warning, (*place, "nodes"))
     return values, names
 
 

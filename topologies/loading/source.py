@@ -7,11 +7,11 @@ from pathlib import Path
 from chainsteer.errors import InputError, Problem
 from chainsteer.files.document import Document
 from chainsteer.files.formats import format_of
-from chainsteer.files.text import read_text
 from topologies.examples import example_names
 from topologies.loading.entries import GENERATORS
 from topologies.loading.resolve import ResolvedNetwork, resolve_network, resolve_raw
-from topologies.readers import node_link, parse_network
+from topologies.raw import ReadOptions
+from topologies.readers import document_builder, network_text, parse_network
 from topologies.scenario_file import is_plan, is_scenario, open_scenario, parse_within_limits
 from topologies.sources.catalog import ending_in, read_catalog
 
@@ -24,11 +24,11 @@ def resolve_source(source: str | os.PathLike[str]) -> tuple[ResolvedNetwork, lis
     generator, _, arguments = word.partition(":")
     generator = generator.replace("-", "_")
     if os.path.exists(word):  # noqa: PTH110 (Path.exists raises for a name that is too long)
-        text = read_text(word)
+        text = network_text(word)
         document = parse_within_limits(text) if format_of(text) == "document" else None
         if document and (is_scenario(document) or is_plan(document) or document.at(("requests",))):
             return _of_scenario(document, Path(word).parent)
-        raw = node_link.read(document).finish() if document else parse_network(text)
+        raw = document_builder(document).finish(ReadOptions()) if document else parse_network(text)
     elif named := _CATALOG_NAME.fullmatch(word):
         raw = read_catalog(named[2] or named[1])
     elif generator in GENERATORS:

@@ -6,14 +6,14 @@ or missing label, and reads in the locale's encoding.
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 from chainsteer.errors import InputError, MachineError, suggestion
 from chainsteer.files.text import decode
-from topologies.raw import RawNetwork
+from topologies.raw import RawNetwork, ReadOptions
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +45,7 @@ def listing(name: str, file: Path) -> Listing:
     return Listing(name, graph["stats"]["nodes"], graph["stats"]["links"], sum(map(len, graph["demands"].values())))
 
 
-def read_catalog(name: str, coordinates: str | None = None) -> RawNetwork:
+def read_catalog(name: str, options: ReadOptions | None = None) -> RawNetwork:
     """Read a network by its name, in any case."""
     from topologies.readers import parse_network  # `list` is quicker without the readers
 
@@ -54,9 +54,10 @@ def read_catalog(name: str, coordinates: str | None = None) -> RawNetwork:
     if known is None:
         hint = f" Did you mean {others}?" if (others := ending_in(name)) else suggestion(name, files)
         raise InputError(f"the catalog has no network named {name!r}.{hint} See `python -m topologies list`")
+    options = replace(options or ReadOptions(), from_catalog=True)
     if known.startswith("gabriel/"):  # points on a plane, which in a small graph could pass for degrees
-        coordinates = coordinates or "pixels"
-    raw = parse_network(decode(files[known].read_bytes(), known), coordinates)
+        options = replace(options, coordinates=options.coordinates or "pixels")
+    raw = parse_network(decode(files[known].read_bytes(), known), options)
     if known.startswith("topozoo/"):
         raw.notes.append(f"{known}: this copy leaves out any node without coordinates. The Zoo's own file has all")
     return raw

@@ -119,7 +119,10 @@ class Outer(Entry):
         ("width: 1\nzzz: 1", "f.yaml:2: unknown key 'zzz'. The keys are width, inner"),
         ("width: 1\ndepth: 1", "f.yaml:2: unknown key 'depth'. It belongs under 'inner'"),
         ("width: 1\ninner: 4", "f.yaml:2: inner: expected a mapping, found '4'. The keys are depth"),
-        ("{width: 1,5}", "f.yaml:1: unknown key '5'. Inside braces a comma ends a value: write a decimal point"),
+        (
+            "{width: 1,5}",
+            "f.yaml:1: unknown key '5'. Inside braces a comma ends a value. Write numbers like 1200 or 1.5",
+        ),
         ("width: -1", "f.yaml:1: width: must be at least 0, found '-1'"),
         ("inner: {}", "f.yaml:1: the key 'width' is missing"),
     ],

@@ -46,7 +46,11 @@ def test_a_code_fence_is_dropped_and_the_lines_keep_their_numbers():
 
 @pytest.mark.parametrize(
     ("data", "said"),
-    [(b"PK\x03\x04", "Save the sheet as CSV"), (b"\x1f\x8b\x08", "gzip"), (b"a long enough line\0", "zero byte")],
+    [
+        (b"PK\x03\x04", "Save the sheet as .xlsx or CSV"),
+        (b"\x1f\x8b\x08", "gzip"),
+        (b"a long enough line\0", "zero byte"),
+    ],
 )
 def test_what_is_not_text(data, said):
     assert said in refusal(decode, data, "f")

@@ -15,7 +15,7 @@ from placement.formats.plans import read_plan
 from placement.formats.writing import plan_to_json
 from placement.model.plan import Cost, Plan
 from tests.placement.formats.test_version_1 import FOLDER, PLAN
-from tests.topologies.readers import test_sndlib, test_zoo
+from tests.topologies.readers.formats import test_other_tools, test_sndlib, test_zoo
 from tests.topologies.samples import NETWORKS
 
 pytestmark = pytest.mark.slow
@@ -45,6 +45,9 @@ SAMPLES = {
     "native": ("network", test_sndlib.NATIVE),
     "xml": ("network", test_sndlib.XML),
     "node-link": ("network", NETWORKS["net.json"]),
+    "repetita": ("network", test_other_tools.REPETITA),
+    "bari": ("network", test_other_tools.BARI),
+    "containerlab": ("network", test_other_tools.CLAB),
     "edges": ("network", NETWORKS["net.edges"]),
 }
 AWKWARD = [

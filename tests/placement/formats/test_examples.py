@@ -64,6 +64,7 @@ def test_the_pages_scenarios(saved):
         "sheet": 2,
         "matrix": 10,
         "random": 20,
+        "distances": 0,
     }
     assert [link.capacity for link in scenarios["sheet"].network.links] == [200, 10]
     assert all(VALIDATOR.is_valid(yaml.safe_load(path.read_text(encoding="utf-8"))) for path in paths)

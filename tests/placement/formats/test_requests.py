@@ -48,7 +48,7 @@ def test_flags(web, word, meaning):
         ("size: 1.5", "size: expected a whole number, found '1.5'"),
         ("size: 1e99", "size: must be at most 1,000,000,000"),
         ("max_delay_ms: .nan", "max_delay_ms: expected a number"),
-        ("max_delay_ms: '2,5'", "Write it with a decimal point"),
+        ("max_delay_ms: '2,5'", "Write 2.5"),
         ("symmetric: maybe", "expected true or false"),
         ("priority: 70000", "must be at most 30,000"),
         ("protocol: tcp", "It belongs under 'match'"),

@@ -6,7 +6,7 @@ from chainsteer.errors import suggestion
 from chainsteer.files.scalars import shown
 from chainsteer.files.text import Text
 from topologies.readers.builder import NetworkBuilder
-from topologies.readers.xml import Element
+from topologies.readers.formats.xml import Element
 
 _SECTION = re.compile(r"([A-Z_]+) ?\( ?(\))?")
 _RECORDS = {
@@ -62,6 +62,8 @@ def read_xml(text: Text, root: Element) -> NetworkBuilder:
     builder = NetworkBuilder(text.file, text.notes)
     kind = next((nodes.attributes.get("coordinatesType", "") for nodes in root.every("nodes")), "")
     builder.coordinates, builder.strict = {"geographical": "degrees", "pixel": "pixels"}.get(kind, "either"), True
+    if (unit := root.text_of("unit")) not in (None, "", "MBITPERSEC"):
+        builder.warn("unit", f"the file's unit is {unit}, but its numbers are taken to be in Mbit/s", root.line)
     for node in root.every("node"):
         builder.add_node(node.attributes.get("id"), {"x": node.text_of("x"), "y": node.text_of("y")}, node.line)
     for link in root.every("link"):

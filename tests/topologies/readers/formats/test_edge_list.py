@@ -12,6 +12,8 @@ from tests.topologies.samples import raw, refusal
         "x\ty\ny\tNew York",
         'x y  # a remark\n% another\ny "New York"',
         "x -- y\ny -> 'New York'",
+        "# Nodes: 3 Edges: 2\n# FromNodeId ToNodeId\nx y\n# links:\ny 'New York'",
+        "x,y,\ny,New York,3",
         "source target\nx y\ny 'New York'",
         "Our links;\n;\nFROM ; TO\nx;y\n;\ny;New York\nTotal;",
         "Target,Source\ny,x\nNew York,y",
@@ -75,15 +77,15 @@ def test_a_list_of_both_directions_does_not_double_capacities():
 @pytest.mark.parametrize(
     ("content", "said"),
     [
-        ("x y 3.5", "net:1: warning: numbers after the two nodes are not used"),
-        ("from,to,weight\nx,y,3", "net:2: warning: link weights are not used"),
-        ("from,to,capcity\nx,y,3", "net:1: warning: these columns are not used: 'capcity'. Did you mean 'capacity'?"),
+        ("x y 3.5", "net: warning: these columns are not used: 'column3'"),
+        ("from,to,weight\nx,y,3", "net: warning: these columns are not used: 'weight'"),
+        ("from,to,capcity\nx,y,3", "`attributes: {capacity: capcity}`"),
         ("3 2\n0 1\n1 2", "net:1: warning: '3' - '2' is also the number of nodes and of links below it"),
         ("My links\nx y\ny z", "net:1: warning: 'My' - 'links' touches no other link"),
     ],
 )
 def test_what_is_not_used_is_said(content, said):
-    assert raw(content).notes[0].startswith(said)
+    assert said in raw(content).notes[0]
 
 
 @pytest.mark.parametrize(
@@ -95,6 +97,14 @@ def test_what_is_not_used_is_said(content, said):
         ("x,y,1\nsource,target,cost\ny,z,2", "net:1: this row is above the header on line 2"),
         ("from;to;speed\nx;y;1,200 Mbps", "net:2: speed: '1,200' may be thousands or a fraction"),
         ("\n\n x y\n\n\n\ty New York", "net:6: expected two nodes"),
+        ("3 2\n0 1 5\n1 2 7", "net:2: line 1 has 2 values and this one has 3, so this is not a list of links"),
+        ("0 1 2\n1 2\n2", "net:2: line 1 has 3 values and this one has 2"),
+        ("a,4\nb,4\na,b,10\nb,a,10", "net:3: line 1 has 2 values and this one has 3"),
+        ("# Nodes\na 4\nb 4\n# Links\na b", "net:1: this file has sections"),
+        ("NODES 2\na 4\nb 4\nEDGES 1\na b", "net:1: this file has sections"),
+        ("source,target\na,b\n\n# nodes: name, cpus\na,4", "net:4: this file has sections"),
+        ("2\n0 1\n1 3", "net:2: line 1 has 1 value and this one has 2"),
+        ("a\nb\na b", "net:3: line 1 has 1 value and this one has 2"),
         ("x-y\ny-z", "found no links"),
         ("x New York", "Put quotes around a name that holds a space"),
         ("from,to\nx,y\nz,", "net:3: the row 'z' does not name two nodes"),

@@ -47,7 +47,7 @@ def test_demands():
     ("content", "said"),
     [
         ('{"nodes": ["a", "b", "c"], "links": [["a", "b"]], "edges": [["b", "c"]]}', "both `links` and `edges`"),
-        ('{"elements": []}', "expected node-link JSON"),
+        ('{"vertices": []}', "expected node-link JSON"),
         ('{"nodes": [{"id": "\\ud800"}], "links": []}', "half of an escaped character"),
         ('{"nodes": ["a"], "links": [{"source": "a"}]}', "a link needs a source and a target"),
     ],

@@ -1,10 +1,9 @@
 """A link on each line: CSV, or names with spaces between them. A header is needed only to name further columns."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from itertools import chain, islice
 
-from chainsteer.errors import suggestion
 from chainsteer.files.scalars import parse_number, shown
 from chainsteer.files.table import (
     SEPARATORS,
@@ -21,7 +20,8 @@ from chainsteer.files.text import Text
 from chainsteer.limits import LINKS, NODES
 from chainsteer.names import Names, canonical
 from topologies.readers.builder import NetworkBuilder
-from topologies.readers.link_header import VALUE_KEYS, end_columns, named_alike
+from topologies.readers.formats.link_header import VALUE_KEYS, end_columns, named_alike
+from topologies.readers.formats.sections import refuse_mixed_shapes, refuse_sections
 
 _ARROWS = {"-", "--", "->", "<->", "\u2013", "\u2192", "\u2194"}
 _FILLED_LINE = re.compile(r"\S.*")
@@ -33,8 +33,9 @@ _ADD_HEADER = "Start the file with a header, such as source,target,cost"
 def read(text: Text) -> NetworkBuilder:
     """Read an edge list. Its nodes are the names that its links mention."""
     builder = NetworkBuilder(text.file, text.notes)
-    builder.strict = True
-    table = find_table(text, lambda keys: end_columns(keys) is not None) or _spaced_table(text)
+    builder.strict, builder.attribute_word = True, "columns"
+    refuse_sections(text)
+    table = _csv_table(text) or _spaced_table(text)
     links = _titled_links(builder, table, text) if table else None
     if links is None:
         links = _untitled_links(builder, text)
@@ -53,6 +54,15 @@ def read(text: Text) -> NetworkBuilder:
 
 
 _Link = tuple[int, list[str], dict[str, str]]
+
+
+def has_header(text: Text) -> bool:
+    """Whether some row near the top of a CSV text names the two ends of a link."""
+    return _csv_table(text) is not None
+
+
+def _csv_table(text: Text) -> Table | None:
+    return find_table(text, lambda keys: end_columns(keys) is not None)
 
 
 def _spaced_rows(text: Text) -> Iterator[Row]:
@@ -100,7 +110,10 @@ def _links_below(
     builder: NetworkBuilder, table: Table, rows: list[Row], keys: list[str], ends: tuple[int, int]
 ) -> Iterator[_Link]:
     used = {index: key for index, key in enumerate(keys) if key in VALUE_KEYS}
-    _check_columns(builder, table.header, keys, {*used, *ends})
+    for index in sorted({*used, *ends}):
+        if keys[index] in keys[index + 1 :]:
+            builder.report(f"the column {shown(table.header.cell(index))} is repeated. Keep one", table.header.line)
+    titles = {index: table.header.cell(index) or _untitled(index) for index in range(len(keys)) if index not in ends}
     nodes = {row.cell(end) for row in rows for end in ends} - {""} if table.titles else set()
     for line, cause in table.misplaced(lambda row: all(map(row.cell, ends)) and not nodes.isdisjoint(row.cells)):
         builder.report(cause, line)
@@ -118,22 +131,20 @@ def _links_below(
             builder.report(cause, row.line)
             continue
         values = {}
-        for index, key in used.items():
+        for index, title in titles.items():
             try:
-                values[key] = "" if says_none(row.cell(index)) else numerals.plain(row.cell(index))
+                values[title] = "" if says_none(row.cell(index)) else numerals.plain(row.cell(index))
             except ValueError as error:
-                builder.report(f"{key}: {error}", row.line)
+                if index in used:
+                    builder.report(f"{keys[index]}: {error}", row.line)
+                else:  # it matters only if the scenario maps this column, and then it must not be read as a number
+                    values[title] = f"{row.cell(index)} (thousands or a fraction?)"
         yield row.line, [row.cell(end) for end in ends], values
 
 
-def _check_columns(builder: NetworkBuilder, header: Row, keys: list[str], read: set[int]) -> None:
-    for index in sorted(read):
-        if keys[index] in keys[index + 1 :]:
-            builder.report(f"the column {shown(header.cell(index))} is repeated. Keep one", header.line)
-    if unused := [index for index, key in enumerate(keys) if key and index not in read][:20]:
-        hints = (suggestion(keys[index], ("cost", "capacity", "delay_ms", "speed_mbps")) for index in unused)
-        titles = ", ".join(shown(header.cell(index)) for index in unused)
-        builder.warn("unused", f"these columns are not used: {titles}.{next(filter(None, hints), '')}", header.line)
+def _untitled(column: int) -> str:
+    """The name under which a scenario can map a column that has no title."""
+    return f"column{column + 1}"
 
 
 def _is_matrix(rows: list[Row]) -> bool:
@@ -176,16 +187,41 @@ def _untitled_links(builder: NetworkBuilder, text: Text) -> Iterator[_Link]:
             builder.warn("header", f"{reason}. If it is, put a # before it", rows[0].line)
         else:
             builder.report(f"{reason}. {_ADD_HEADER}", rows[0].line)
+    if spaced:
+        rows = yield from _unlinked_nodes(builder, rows)
+    if not any(map(_has_more_names, rows)):  # those rows get a message of their own
+        refuse_mixed_shapes(text, rows, None if spaced else separator)
     for row in rows:
         rest = row.cells[2:]
         if len(rest) == 1 and rest[0].startswith("{"):  # networkx writes the attributes as a Python dict
             yield row.line, row.cells[:2], {key: value for key, value in _PAIR.findall(rest[0]) if value != "None"}
-        elif len(row.cells) == 1 and not spaced:
+        elif len(row.cells) == 1:
             builder.report(f"expected two nodes, found only {shown(row.cells[0])}. {_ADD_HEADER}", row.line)
-        elif any(cell and parse_number(cell.replace(",", ".")) is None for cell in rest):
+        elif _has_more_names(row):
             way_out = "Put quotes around a name that holds a space" if spaced else _ADD_HEADER
             builder.report(f"expected two nodes, found {shown(' '.join(row.cells))}. {way_out}", row.line)
         else:
-            if rest:
-                builder.warn("columns", f"numbers after the two nodes are not used. {_ADD_HEADER}", row.line)
-            yield row.line, row.cells[:2], {}
+            yield row.line, row.cells[:2], {_untitled(index): cell for index, cell in enumerate(rest, start=2)}
+
+
+def _unlinked_nodes(builder: NetworkBuilder, rows: list[Row]) -> Generator[_Link, None, list[Row]]:
+    """Yield each name that stands alone and that no link mentions, and return the other rows.
+
+    A number on the first row is left among those, since it is more likely a count.
+    """
+    linked = {name for row in rows if len(row.cells) > 1 for name in row.cells[:2]}
+    others = []
+    for row in rows:
+        if len(row.cells) > 1 or row.cells[0] in linked or (row is rows[0] and row.cells[0].isdigit()):
+            others.append(row)
+        else:
+            builder.warn("alone", f"read {shown(row.cells[0])}, alone on its line, as a node with no links", row.line)
+            yield row.line, row.cells, {}
+    return others
+
+
+def _has_more_names(row: Row) -> bool:
+    """Whether anything but numbers, or networkx's dict, follows the two nodes."""
+    rest = row.cells[2:]
+    is_dict = len(rest) == 1 and rest[0].startswith("{")
+    return not is_dict and any(cell and parse_number(cell.replace(",", ".")) is None for cell in rest)

@@ -33,12 +33,18 @@ def read(text: Text) -> NetworkBuilder:
         raise text.error(f"expected one 'graph [', found {len(graphs)}", graphs[1].line if graphs else None)
     builder = NetworkBuilder(text.file, text.notes)
     builder.directed = graphs[0].values.get("directed") == "1"
+    linked = {block.values.get(end) for block in graphs[0].blocks for end in ("source", "target")}
+    groups = 0
     for block in graphs[0].blocks:
-        if block.key == "node":
+        if block.key == "node" and block.values.get("isGroup") == "1" and block.values.get("id") not in linked:
+            groups += 1
+        elif block.key == "node":
             graphics = next((inner.values for inner in block.blocks if inner.key == "graphics"), {})
-            builder.add_node(block.values.get("id"), graphics | block.values, block.line)
+            position = {axis: graphics[axis] for axis in "xy" if axis in graphics}
+            builder.add_node(block.values.get("id"), position | block.values, block.line)
         elif block.key == "edge":
             builder.add_link(block.values.get("source"), block.values.get("target"), block.values, block.line)
+    builder.left_out_groups(groups)
     return builder
 
 

@@ -20,7 +20,19 @@ def test_yed_labels_positions_and_groups():
         '<y:Geometry x="10" y="20"/><y:NodeLabel>core</y:NodeLabel></y:ShapeNode></data></node></graph></node>'
         "</graph></graphml>"
     )
-    assert found.nodes == {"n0": {}, "core": {"x": 10, "y": -20}}
+    assert found.nodes == {"core": {"x": 10, "y": -20}}
+    assert found.notes == ["net: left out 1 group of the drawing"]
+
+
+def test_labels_of_yed_and_yfiles_and_a_group_that_has_a_link():
+    found = raw(
+        '<graphml xmlns:y="y"><graph><node id="n0" yfiles.foldertype="group"><data key="d"><y:GroupNode>'
+        '<y:NodeLabel hasText="false"/><y:NodeLabel>site</y:NodeLabel></y:GroupNode></data></node>'
+        '<node id="n1"><data key="d"><y:Label><y:Label.Text>core</y:Label.Text></y:Label></data></node>'
+        '<edge source="n0" target="n1"><data key="e"><y:Edge><y:EdgeLabel>40 Gbps</y:EdgeLabel></y:Edge></data></edge>'
+        "</graph></graphml>"
+    )
+    assert found.speeds == {("site", "core"): 40_000}
 
 
 def test_two_directions_are_one_link_as_wide_as_the_narrower():

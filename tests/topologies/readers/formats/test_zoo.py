@@ -79,10 +79,13 @@ def test_half_a_position_is_none(write):
     assert raw(write(NODES, EDGES)).nodes["AT&T [west], #2?"] == {}
 
 
-def test_one_line_says_what_changed(write):
+def test_the_notes_say_what_was_changed_or_not_used(write):
     assert raw(write(NODES, EDGES)).notes == [
         "net: gave 4 nodes with a repeated or missing label a name such as 'Springfield#0'; merged 2 parallel links; "
-        "dropped 1 self-loop; kept all 3 unconnected parts"
+        "dropped 1 self-loop; estimated the delay of 1 link from coordinates; kept all 3 unconnected parts",
+        "net: warning: these attributes are not used: 'type' and 'Internal' of nodes; 'LinkLabel' of links. "
+        "To use one, add to the topology: `attributes: {cost: NAME}`",
+        "net: warning: 'FI' and 'Fi' differ only in case or punctuation. They are different nodes unless spelt alike",
     ]
 
 
