@@ -23,13 +23,7 @@ ROOT = Path(__file__).parents[2]
 LIMIT_SECONDS = 20 * 60
 
 _SOURCES = ("chainsteer", "topologies", "placement", "controller", "emulation", "tests")
-_OPTIONS = (
-    "-m",
-    "kernel",
-    "-p",
-    "no:cacheprovider",
-    "-rN",
-)  # with CI set, the summary would repeat each failure in full
+_OPTIONS = ("-m", "kernel", "-p", "no:cacheprovider")
 
 
 class _Selection:
@@ -67,6 +61,7 @@ def main(arguments):
                 "-p",
                 "tests.kernel.guest",
                 "-v",
+                "--no-summary",
                 *_OPTIONS,
                 *arguments,
             ],

@@ -59,11 +59,13 @@ def pytest_runtest_call(item):
 def pytest_runtest_logreport(report):
     if report.when == "call" and report.passed:
         Handover.in_guest().record_pass(report.nodeid)
+    elif report.failed:  # at once, since the guest may reach its time limit before the summary
+        print(f"\n{report.longreprtext}", flush=True)
 
 
-def pytest_terminal_summary(terminalreporter):
+def pytest_unconfigure():
     sent, delayed = packets("openvswitch"), packets("sch_netem")
-    terminalreporter.write_line(f"The kernel datapath sent {sent:,} packets, and netem delayed {delayed:,}.")
+    print(f"The kernel datapath sent {sent:,} packets, and netem delayed {delayed:,}.")
 
 
 def _counted_with(item):

@@ -20,8 +20,8 @@ _QEMU = (
 _KVM = ("-accel", "kvm", "-cpu", "host")
 _SOFTWARE = ("-accel", "tcg,thread=multi", "-cpu", "qemu64")  # a plain CPU: vector instructions are slow to emulate
 # With -no-reboot, the panic options make a crash end QEMU. `norandmaps` loads a program at the same address each time,
-# so that QEMU can use its earlier translation of the code.
-_BOOT_OPTIONS = "console=ttyS0 quiet panic=-1 oops=panic mitigations=off norandmaps init_on_alloc=0"
+# so that QEMU can reuse its translation of the code. `tsc=reliable` keeps the clock that needs no emulated device.
+_BOOT_OPTIONS = "console=ttyS0 quiet panic=-1 oops=panic mitigations=off norandmaps init_on_alloc=0 tsc=reliable"
 _SYSTEM_FOLDERS = tuple(map(Path, ("/usr", "/etc", "/bin", "/sbin", "/lib", "/lib64")))
 _TIMED_OUT = (124, 137, -9)  # `timeout` ended its command, or had to kill it
 _CONSOLE_LINES = 30

@@ -19,6 +19,7 @@ _SO_RCVBUFFORCE = 33
 _SOL_PACKET, _PACKET_IGNORE_OUTGOING = 263, 23
 _PATIENCE = 120
 _PROBABLY_LOST = 0.1
+_REST_PER_WORK = 4  # on a slow machine, leave most of the CPU to the controller and the test
 _SURELY_LOST = 0.5
 
 
@@ -143,10 +144,11 @@ class Traffic:
         """
         last = {}
         while True:
+            start = time.monotonic()
             for name, packet in self.steady.items():
                 if name not in last or last[name].fates or self._seems_lost(last[name]):
                     last[name] = self.send(packet, name)
-            time.sleep(0.005)
+            time.sleep(max(0.005, _REST_PER_WORK * (time.monotonic() - start)))
 
     def _seems_lost(self, trip):
         """Whether it is overdue, and cannot be among frames that the receiver has yet to read."""
