@@ -15,6 +15,7 @@ from chainsteer.files.atomic import require_writable
 from chainsteer.wording import counted
 from placement.check import check_plan
 from placement.formats import load_plan, load_scenario, plan_to_json, save_plan
+from placement.model.overlaps import overlap_warning
 from placement.model.plan import Plan
 from placement.report import summary
 from placement.solvers.interface import Options
@@ -56,6 +57,8 @@ def solve(
         require_writable(output, inputs=(path, *scenario.files))
     for line in scenario.notes:
         note(line)
+    if overlap := overlap_warning(scenario.requests):
+        note(f"warning: {overlap}")
     with _watched(seed, time_limit) as options:
         plan = solve_with(scenario, solver, options, old)
         if output is not None:
@@ -65,7 +68,7 @@ def solve(
     if as_json:
         say(plan_to_json(plan).rstrip())
     elif 0 < len(plan.chains) <= _MOST_CHAINS_SHOWN and old is None:
-        say_table(summary.CHAIN_HEADER, summary.chain_rows(plan))
+        say_table(*summary.chain_table(plan))
         say()
     for line in lines:
         (note if as_json else say)(plain(line))

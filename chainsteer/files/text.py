@@ -6,6 +6,7 @@ import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 from chainsteer.errors import InputError, Problem, suggestion
 from chainsteer.limits import FILE_BYTES
@@ -27,6 +28,7 @@ _UTF8_LETTER = re.compile(rb"[\xc3-\xc5\xce-\xd1][\x80-\xbf]|[\xe2-\xed](?!\xa0\
 """Bytes that Western text has only as UTF-8. French has the one exception: an accent before a closing guillemet."""
 # Western words have an accent here and there. Other code pages give whole runs of them, or symbols inside a word.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[A-Za-z][\xa3\xa5\xb3\xb9\xbc-\xbf][a-z]")
+_PLAN_START = re.compile(rb'\{\s*"version":\s*\d+,\s*"scenario":')
 _FENCED = re.compile(r"(\s*)```\w*[ \t]*(\n.*\n)```\s*", re.DOTALL)
 
 
@@ -57,16 +59,26 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     file = os.fspath(path)
     try:
         with Path(file).open("rb") as stream:
-            too_large = os.fstat(stream.fileno()).st_size > FILE_BYTES
-            data = b"" if too_large else stream.read(FILE_BYTES + 1)  # a pipe has no size to ask for
+            data = _within_limit(stream)
     except FileNotFoundError:
         raise InputError(Problem(f"no such file.{_similar_file(Path(file))}", file)) from None
     except (OSError, ValueError) as error:
         cause = error.strerror if isinstance(error, OSError) else "that is not a possible file name"
         raise InputError(Problem(f"cannot read this file: {cause}", file)) from None
-    if too_large or len(data) > FILE_BYTES:
+    if data is None:
         raise InputError(Problem(f"the file is too large: the limit is {FILE_BYTES // 10**6} MB", file))
     return data
+
+
+def _within_limit(stream: BinaryIO) -> bytes | None:
+    """All the bytes of a file, or None if there are too many. Every plan that we write can be read, at any size."""
+    start = stream.read(100)
+    if _PLAN_START.match(start):
+        return start + stream.read()
+    if os.fstat(stream.fileno()).st_size > FILE_BYTES:
+        return None
+    data = start + stream.read(FILE_BYTES)  # a pipe has no size to ask for
+    return data if len(data) <= FILE_BYTES else None
 
 
 def referenced(folder: Path, name: str) -> Path:

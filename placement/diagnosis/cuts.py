@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from itertools import chain, islice
+from fractions import Fraction
+from itertools import accumulate, chain, islice
+from operator import mul
 from typing import cast
 
 import numpy as np
@@ -11,8 +13,8 @@ from numpy.typing import NDArray
 from chainsteer.wording import joined, listed
 from placement.bound.walks import Walks
 from placement.model.limits import is_host, link_capacity
-from placement.model.scenario import Scenario
-from placement.model.sizes import segment_sizes
+from placement.model.scenario import Request, Scenario
+from placement.model.sizes import scale_of, segment_sizes
 from topologies.network import Network
 
 _EVERY_CUT_UP_TO = 9
@@ -37,8 +39,7 @@ def full_cuts(scenario: Scenario) -> Iterator[str]:
     ends = np.array([[group[end] for end in link.ends] for link in limited])
     capacity = np.array([link_capacity(link) for link in limited], float)
     ingress, egress = np.array([(group[r.ingress], group[r.egress]) for r in requests]).T
-    # Any of a request's segments may be the one that crosses, so only the smallest is certain.
-    size = np.array([min(segment_sizes(scenario, request)) for request in requests], float)
+    size = np.array([_least_crossing(scenario, request) for request in requests], float)
     staged = np.array([bool(request.chain) for request in requests])
     hosts = np.bincount([group[node.name] for node in network.nodes if is_host(node)] or [0], minlength=count) > 0
 
@@ -58,11 +59,22 @@ def full_cuts(scenario: Scenario) -> Iterator[str]:
                 links = [limited[i].ends for i in np.flatnonzero(cut)]
                 hops = [hop if inside[group[hop[0]]] else hop[::-1] for hop in links]
                 yield (
-                    f"requests {listed(requests[i].name for i in np.flatnonzero(crossing))} must send {needed} units "
-                    f"over {joined(f'{a!r} to {b!r}' for a, b in hops)}, where the capacity is {offered} in all. "
-                    f"Raise `capacity` there by at least {needed - offered}, add a link, or drop requests"
+                    f"requests {listed(requests[i].name for i in np.flatnonzero(crossing))} must send "
+                    f"{scenario.amount(needed)} over {joined(f'{a!r} to {b!r}' for a, b in hops)}, where the capacity "
+                    f"is {scenario.bare_amount(offered)} in all. Raise `capacity` there by at least "
+                    f"{scenario.bare_amount(needed - offered)}, add a link, or drop requests"
                 )
                 return
+
+
+def _least_crossing(scenario: Scenario, request: Request) -> int:
+    """The units that a request sends over any cut that it must cross. Any segment may be the one that crosses."""
+    if request.split:  # each part rounds by itself and may cross on another segment, so only exact sizes are certain
+        shares = accumulate((scale_of(scenario, vnf) for vnf in request.chain), mul, initial=Fraction(1))
+        size = math.ceil(request.size * min(shares))
+    else:
+        size = min(segment_sizes(scenario, request))
+    return 2 * size if request.standby else size
 
 
 def _sides(ends: NDArray[np.int64], count: int) -> Iterator[NDArray[np.bool_]]:

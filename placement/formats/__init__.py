@@ -2,7 +2,7 @@
 
 `entries` and `match` declare a scenario's keys, and `schema` publishes them. `scenarios`, `vnfs`, `requests` and
 `plans` check a document and build the model from it. `demands` supplies requests that are not written out, and `sheet`
-reads those in a CSV file. `sheet_warnings` and `vnf_names` warn of likely mistakes. `writing` saves a plan.
+reads those in a CSV file. `sheet_warnings` and `warnings` warn of likely mistakes. `writing` saves a plan.
 
 Every reader raises InputError with all the problems that it found. They import pydantic late, to keep `--help` quick.
 """

@@ -60,6 +60,10 @@ Stages = Annotated[tuple[Name, ...], Field(max_length=STAGES.most), BeforeValida
 Groups = Annotated[tuple[tuple[Name, ...], ...], BeforeValidator(_groups)]
 HttpPath = Annotated[str, PlainValidator(_http_path, json_schema_input_type=str)]
 DelayLimit = Annotated[Amount | None, NULLABLE, Field(description="Bounds link plus VNF delays on the forward path.")]
+Split = Annotated[Flag, Field(description="It may be divided into parts, each with a chain of its own.")]
+RejectCost = Annotated[Amount | None, NULLABLE, Field(description="It may be left out, whole, at this price.")]
+Standby = Annotated[Flag, Field(description="Each of its chains has a standby chain on other PoPs.")]
+MinAvailability = Annotated[Probability, Field(description="For each of its chains, with the standby if there is one.")]
 
 
 class Versioned(Entry):
@@ -133,40 +137,50 @@ class RequestEntry(Entry):
     )
     symmetric: Flag = Field(True, description="Replies pass the same instances backwards. false: they go direct.")
     blocked_by: Name | None = Field(None, description="A VNF type of the chain that the lab must see drop it.")
-    split: Flag = Field(False, description="It may be divided into parts, each with a chain of its own.")
-    reject_cost: Annotated[Amount | None, NULLABLE] = Field(None, description="It may be left out at this price.")
-    standby: Flag = Field(False, description="Each of its chains has a standby chain on other PoPs.")
-    min_availability: Probability = Field(0, description="For each of its chains, with the standby if there is one.")
+    split: Split = False
+    reject_cost: RejectCost = None
+    standby: Standby = False
+    min_availability: MinAvailability = 0
     fragments: Flag = Field(False, description="It takes the IP fragments that several requests on its port could own.")
     http_get: Annotated[HttpPath | None, NULLABLE] = Field(
         None, description="A path that the lab fetches over the chain."
     )
 
 
-class MatrixEntry(Entry):
-    """A request for each demand in the network's own matrix."""
+class SharedRequestKeys(Entry):
+    """The keys of a request that `matrix` and `random` give to all their requests."""
 
+    max_delay_ms: DelayLimit = None
+    split: Split = False
+    reject_cost: RejectCost = None
+    standby: Standby = False
+    min_availability: MinAvailability = 0
+
+
+class MatrixEntry(SharedRequestKeys):
+    """A request for each demand in a matrix: the network's own, unless `file` is given."""
+
+    file: Name | None = Field(None, description="A matrix in a file of its own, in SNDlib's or REPETITA's format.")
     unit: Rate | None = Field(None, description="The demand in one unit of size. Default: topology.unit_mbps.")
     chains: tuple[Stages, ...] = Field(min_length=1, description="Given to the demands in turn, largest first.")
     top: Positive | None = Field(None, description="Keep only this many of the largest demands.")
-    max_size: Positive | None = Field(None, description="Split a larger demand into several requests.")
-    max_delay_ms: DelayLimit = None
+    max_size: Throughput | None = Field(None, description="Split a larger demand into several requests.")
 
 
-class RandomEntry(Entry):
+class RandomEntry(SharedRequestKeys):
     """Requests between random nodes that can reach each other."""
 
     count: Count
     seed: Seed = 0
     chains: tuple[Stages, ...] = Field((), description="To choose from. Default: three different VNF types.")
-    sizes: tuple[Positive, ...] = Field(PAPER_SIZES, min_length=1, description="To choose from.")
-    max_delay_ms: DelayLimit = None
+    sizes: tuple[Size, ...] = Field(PAPER_SIZES, min_length=1, description="To choose from.")
 
 
 class DemandsEntry(Entry):
-    """Requests that are not written out: give one of these keys."""
+    """Requests that are not written out: give one of file, matrix and random."""
 
-    file: Name | None = Field(None, description="A CSV file, relative to the scenario.")
+    file: Name | None = Field(None, description="A CSV file or an .xlsx workbook, relative to the scenario.")
+    sheet: Name | None = Field(None, description="Beside `file`: which sheet of the workbook.")
     matrix: MatrixEntry | None = None
     random: RandomEntry | None = None
 

@@ -5,7 +5,7 @@ from chainsteer.files.rates import Units
 from chainsteer.limits import REQUESTS
 from chainsteer.names import DeclaredNames, Names
 from placement.formats.entries import RequestEntry
-from placement.formats.vnf_names import warn_of_likely_typos
+from placement.formats.warnings import warn_of_likely_typos
 from placement.model.scenario import PROTOCOLS, Match, Request
 
 _Groups = tuple[tuple[str, ...], ...]

@@ -12,7 +12,7 @@ from chainsteer.names import Names
 from placement.formats.entries import ScenarioEntry, Versioned
 from placement.formats.requests import read_requests
 from placement.formats.vnfs import check_chains, read_instances, read_vnfs
-from placement.model.delays import has_delay_limit
+from placement.formats.warnings import warn_of_scenario
 from placement.model.scenario import Request, Scenario, Vnf
 from topologies.loading.resolve import ResolvedNetwork, resolve_network
 from topologies.network import Network
@@ -34,14 +34,28 @@ def read_scenario(document: Document, folder: Path | None, root: Place = ()) -> 
         instances = read_instances(document, root, resolved, vnfs, requests)
     document.finish()
     assert resolved is not None
-    _warn_of_unknown_delays(document, resolved.network, requests)
-    named = (document.at((*root, key, "file")) for key in ("topology", "requests"))
+    if folder and resolved.units.saw_rate and resolved.source.speeds and not resolved.unit_mbps:
+        resolved = replace(resolved, network=_with_speeds(document, folder))
+    named = (document.at((*root, *keys, "file")) for keys in (("topology",), ("requests",), ("requests", "matrix")))
     files = tuple(referenced(folder, str(name)).absolute() for name in named if folder and name is not None)
     scenario = _with_unit(
         document, root, resolved, Scenario(resolved.network, requests, vnfs or {}, (), files, instances)
     )
-    _warn_of_unused_speeds(document, resolved)
+    if folder:  # those of a plan's scenario were given when it was solved
+        warn_of_scenario(document, scenario, resolved)
     return replace(scenario, notes=tuple(document.notes))
+
+
+def _with_speeds(document: Document, folder: Path) -> Network:
+    """The network again, with its link speeds as capacities: the scenario's rates have made one unit 1 Mbit/s."""
+    again = Document(
+        document.data | {"topology": document.data["topology"] | {"unit_mbps": 1}}, document.file, document.line
+    )
+    resolved = resolve_network(again, (), folder)
+    again.finish()
+    assert resolved is not None
+    document.notes += [note for note in again.notes if note not in document.notes]
+    return resolved.network
 
 
 def _with_unit(document: Document, root: Place, resolved: ResolvedNetwork, scenario: Scenario) -> Scenario:
@@ -84,24 +98,3 @@ def _requests(
 def _lacks_dashes(given: dict[str, object]) -> bool:
     """Whether a mapping looks like a list of requests written without its dashes: one request, or several by name."""
     return any(isinstance(value, dict) and "ingress" in value for value in (given, *given.values()))
-
-
-def _warn_of_unused_speeds(document: Document, resolved: ResolvedNetwork) -> None:
-    network = resolved.network
-    unused = sum("capacity" not in resolved.source.links[ends] for ends in resolved.source.speeds)
-    if unused and not resolved.unit_mbps and not resolved.units.saw_rate:
-        document.warn(
-            f"{unused:,} of {len(network.links):,} links have a speed, which limits nothing until the scenario says "
-            "how large a unit is. Give sizes as rates, such as 200 Mbit/s, or set topology.unit_mbps"
-        )
-
-
-def _warn_of_unknown_delays(document: Document, network: Network, requests: tuple[Request, ...]) -> None:
-    limited = [request.name for request in requests if has_delay_limit(request)]
-    unknown = [link.ends for link in network.links if link.delay_ms is None]
-    if limited and unknown:
-        who = f"request {limited[0]!r} has" if len(limited) == 1 else f"{len(limited):,} requests have"
-        document.warn(
-            f"{who} a delay limit, but the delay of {len(unknown):,} of {len(network.links):,} links is unknown and "
-            f"counts as 0, such as {unknown[0][0]!r} - {unknown[0][1]!r}. Set delay_ms on them, or under `link`"
-        )

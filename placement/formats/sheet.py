@@ -7,7 +7,8 @@ from typing import Any
 from chainsteer.errors import InputError, Problem
 from chainsteer.files.document import Document, parse_document
 from chainsteer.files.explain import key_suggestion
-from chainsteer.files.scalars import shown
+from chainsteer.files.rates import parse_rate
+from chainsteer.files.scalars import parse_number, shown
 from chainsteer.files.table import SEPARATORS, SKIP_A_ROW, Numerals, Row, Table, column_key, find_table, says_none
 from chainsteer.files.text import Text
 from chainsteer.limits import REQUESTS, STAGES
@@ -17,7 +18,9 @@ from placement.formats.match import MatchEntry
 from placement.formats.sheet_warnings import check_for_likely_mistakes
 
 _REQUIRED = ("name", "ingress", "egress", "chain")
-_NUMERIC = ("size", "max_delay_ms", "priority")
+_NUMERIC = ("size", "max_delay_ms", "priority", "reject_cost", "min_availability")
+_FLAGS = ("symmetric", "split", "standby", "fragments")
+_PORTS = ("src_port", "dst_port")
 _MATCH_KEYS = tuple(MatchEntry.model_fields)
 _COLUMNS = (*RequestEntry.model_fields, *_MATCH_KEYS)
 _REMARKS = ("comment", "note", "remark", "description")
@@ -27,9 +30,18 @@ _LOCAL_FLAGS = {
     **dict.fromkeys(("n", "falsch", "faux", "falso", "onwaar"), "false"),
 }
 """A spreadsheet exports TRUE and FALSE in its own language."""
+_BETWEEN_PORTS = re.compile(r"\s*[,;|\n]\s*")
+_UNIT_IN_TITLE = re.compile(
+    r"(size|min[ _.-]*availability)[\s_]*(?:in )?[(\[]?\s*([^()\[\]]+?)\s*[)\]]?", re.IGNORECASE
+)
 _BETWEEN_STAGES = re.compile(r"<?[-=\u2013\u2014]{0,3}>>?|[\u2192\u2194\u21d2\u27f6\u2794,;|\n]")
 _BETWEEN_GROUPS = re.compile(r"[;|\n]")
 _BETWEEN_MEMBERS = re.compile(r"[,+>]")
+
+
+def has_requests(text: Text) -> bool:
+    """Whether a sheet has a header of requests."""
+    return find_table(text, _header_score) is not None
 
 
 def read_sheet(text: Text, nodes: Names | None, vnfs: Names | None) -> Document:
@@ -55,10 +67,14 @@ def read_sheet(text: Text, nodes: Names | None, vnfs: Names | None) -> Document:
         raise text.error("there are no requests below this header", table.header.line)
     _refuse_long_chains(document, rows, columns, vnfs)
     numeric = [index for index, key in columns.items() if key in _NUMERIC]
-    numerals = Numerals((row.cell(i) for row in rows for i in numeric), table.separator)
+    units = {key: unit for index, key in columns.items() if (unit := _split_title(table.header.cells[index])[1])}
+    numerals = Numerals((row.cell(i).removesuffix("%").rstrip() for row in rows for i in numeric), table.separator)
     for index, row in enumerate(rows):
         requests.append({"chain": []})
         _fill(document, index, row, columns, numerals, vnfs)
+        for key, unit in units.items():
+            if parse_number(requests[index].get(key)) is not None:
+                requests[index][key] += f" {unit}"
         if stray := [cell for column, cell in enumerate(row.cells) if cell and column >= len(table.header.cells)]:
             cause = f"{shown(stray[0])} is under no column. Put quotes around a cell that holds {table.separator!r}"
             document.report(("requests", index), cause)
@@ -71,6 +87,14 @@ def _key(title_key: str) -> str:
     return _PADDING.sub("", title_key)
 
 
+def _split_title(title: str) -> tuple[str, str]:
+    """A column's title and the unit of its numbers, as in `Size (Mbit/s)` or `Min availability (%)`."""
+    found = _UNIT_IN_TITLE.fullmatch(title)
+    if found and (parse_rate(f"1 {found[2]}") if found[1].lower() == "size" else found[2] == "%"):
+        return found[1], found[2]
+    return title, ""
+
+
 def _header_score(keys: list[str]) -> int:
     known = {_key(key) for key in keys}.intersection(_COLUMNS)
     return len(known) if len(known) > 1 else 0
@@ -81,7 +105,7 @@ def _columns(document: Document, table: Table) -> dict[int, str]:
     columns: dict[int, str] = {}
     causes, meant = [], ""
     for index, title in enumerate(table.header.cells):
-        key = _key(column_key(title))
+        key = _key(column_key(_split_title(title)[0]))
         if key in columns.values():
             causes.append(f"the column {shown(title)} is repeated. Keep one")
         elif key in _COLUMNS and (index == 0 or not title.startswith("#")):
@@ -134,15 +158,15 @@ def _fill(
             continue
         try:
             if key in _NUMERIC:
-                request[key] = numerals.plain(cell.removesuffix("ms").rstrip() if key == "max_delay_ms" else cell)
+                request[key] = _number(key, cell, numerals)
             elif key == "chain":
                 request[key] = _chain(cell, vnfs)
-            elif key == "symmetric":
+            elif key in _FLAGS:
                 request[key] = _LOCAL_FLAGS.get(cell.casefold(), cell)
             elif key in ("apart", "together"):
                 request[key] = _groups(cell)
             elif key in _MATCH_KEYS or key == "match":
-                given = _mapping(cell) if key == "match" else {key: cell}
+                given = _mapping(cell) if key == "match" else {key: _ports(cell) if key in _PORTS else cell}
                 if repeated := given.keys() & match.keys():
                     raise ValueError(f"{min(repeated)} is both in `match` and in a column of its own. Keep one")
                 match |= given
@@ -152,6 +176,21 @@ def _fill(
             document.report(("requests", index, key), str(error))
     if match:
         request["match"] = match
+
+
+def _number(key: str, cell: str, numerals: Numerals) -> str:
+    if key == "min_availability":  # it has no thousands, so a comma can only be the decimal mark
+        return cell.replace(",", ".")
+    return numerals.plain(cell.removesuffix("ms").rstrip() if key == "max_delay_ms" else cell)
+
+
+def _ports(cell: str) -> Any:
+    if cell.startswith("["):
+        return _yaml(cell)
+    if re.fullmatch(r"[0-9]{1,2},[0-9]{3}", cell) and int(one := cell.replace(",", "")) <= 65535:
+        raise ValueError(f"{shown(cell)} may be one port or two. Write {one} or {cell.replace(',', ', ')}")
+    ports = _BETWEEN_PORTS.split(cell)
+    return ports if len(ports) > 1 else cell
 
 
 def _chain(cell: str, vnfs: Names | None) -> Any:

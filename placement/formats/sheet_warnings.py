@@ -6,7 +6,7 @@ from chainsteer.files.document import Document
 from chainsteer.files.scalars import shown
 from chainsteer.files.table import SKIP_A_ROW, Row
 from chainsteer.names import Names
-from placement.formats.vnf_names import words_of
+from placement.formats.warnings import words_of
 from topologies.sources.generate import VNF_TYPES
 
 _Chains = Mapping[int, list[str]]

@@ -75,8 +75,25 @@ def can_host(scenario: Scenario, node: Node, size: int = 1, vnf: str | None = No
 
 def distinct_stages(scenario: Scenario, request: Request) -> list[list[int]]:
     """The positions in the chain of each group of stages that need different instances: those of a repeated NAT."""
+    if not scenario.vnfs:  # the common case in large scenarios
+        return []
     nats = (vnf for vnf in dict.fromkeys(request.chain) if scenario.vnf(vnf).nat and request.chain.count(vnf) > 1)
     return [[i for i, vnf in enumerate(request.chain) if vnf == nat] for nat in nats]
+
+
+def default_cpu_warning(scenario: Scenario) -> str | None:
+    """A sentence if the scenario is in rates, and an instance that it needs serves only the default few units."""
+    if scenario.unit_mbps is None:
+        return None
+    default = Node("").units_per_cpu
+    types = [vnf for vnf in scenario.vnf_types if scenario.vnf(vnf).units is None]
+    for node in (node for node in scenario.network.nodes if node.units_per_cpu == default):
+        if vnf := next((vnf for vnf in types if can_host(scenario, node, 1, vnf)), None):
+            return (
+                f"the scenario gives rates, but a CPU of {node.name!r} has the default {default} units, which is "
+                f"{scenario.amount(default)}. Set `units_per_cpu` under `pop`, or `units` for the VNF type {vnf!r}"
+            )
+    return None
 
 
 def link_capacity(link: Link) -> float:

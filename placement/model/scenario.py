@@ -252,6 +252,10 @@ class Scenario:
         """A size or a capacity in the terms that the scenario uses: "900 Mbit/s", or "3 units"."""
         return counted(units, "unit") if self.unit_mbps is None else format_rate(units * self.unit_mbps)
 
+    def bare_amount(self, units: int) -> str:
+        """A size or a capacity as it is written in the scenario: "900 Mbit/s", or "3"."""
+        return str(units) if self.unit_mbps is None else self.amount(units)
+
     def vnf(self, name: str) -> Vnf:
         """A VNF type's settings, which are the defaults when the scenario does not list it."""
         return self.vnfs.get(name) or _DEFAULT_VNF

@@ -1,8 +1,10 @@
 """Figures that describe a plan beyond its cost."""
 
 import math
+from dataclasses import asdict
 
-from placement.model.costs import link_cost
+from placement.model.availability import availability_of
+from placement.model.costs import link_cost, path_cost
 from placement.model.plan import Chain, Plan
 from placement.model.sizes import segment_sizes
 
@@ -34,7 +36,29 @@ def entering_size(plan: Plan, chain: Chain) -> int:
 
 
 def stretch(plan: Plan) -> float | None:
-    """The link cost over what it would be with every request on its cheapest path; `None` when that would be 0."""
+    """What the chains' paths cost over what the cheapest do, or `None` if that is 0. Standbys and `scale` aside."""
     least = least_costs(plan)
     direct = math.fsum(entering_size(plan, chain) * least[chain.request] for chain in plan.chains)
-    return plan.cost.links / direct if direct else None
+    paid = plan.cost.links
+    if plan.version > 1:
+        paid = math.fsum(
+            entering_size(plan, chain) * path_cost(plan.scenario.network, chain.path) for chain in plan.chains
+        )
+    return paid / direct if direct else None
+
+
+def cost_parts(plan: Plan) -> dict[str, float]:
+    """The parts of the cost by name. `instances` and `rejections` are left out where they are 0."""
+    return {
+        part: cost
+        for part, cost in asdict(plan.cost).items()
+        if part in ("opening", "links") or (cost and part != "total")
+    }
+
+
+def availabilities(plan: Plan) -> dict[str, float]:
+    """For each request that is served, the availability of its least available chain. Empty if no node fails."""
+    scenario = plan.scenario
+    if all(node.availability == 1 for node in scenario.network.nodes):
+        return {}
+    return {name: min(availability_of(scenario, chain) for chain in chains) for name, chains in plan.chains_of.items()}

@@ -1,14 +1,14 @@
 """A plan in words, for the terminal."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 
-from chainsteer.wording import joined
-from placement.model.limits import instance_cpus
-from placement.model.plan import Plan
-from placement.report.measures import entering_size, gap, stretch
+from chainsteer.wording import counted, joined
+from placement.model.availability import availability_of
+from placement.model.plan import Chain, Plan
+from placement.report.measures import availabilities, cost_parts, entering_size, gap, stretch
+from placement.report.usage import open_pops
 from placement.solving.replanning import difference
 
-CHAIN_HEADER = ("request", "size", "instances", "path")
 _MOST_NAMED = 12
 
 
@@ -18,19 +18,33 @@ def amount(value: float) -> str:
 
 
 def headline(plan: Plan) -> list[str]:
-    """The cost, the PoPs, the gap and the path stretch, a line each."""
-    cost = plan.cost
-    pops: Counter[str] = Counter()
-    for instance in plan.instances:
-        pops[instance.node] += instance_cpus(plan.scenario, instance.vnf)
-    hosts = [f"{node} ({used}/{plan.scenario.network.node[node].cpus} CPUs)" for node, used in pops.items()]
-    longer = stretch(plan)
+    """The cost, the PoPs, any rejections and standbys, the gap and the path stretch, a line each."""
+    scenario, longer = plan.scenario, stretch(plan)
+    parts = " + ".join(f"{amount(cost)} {part}" for part, cost in cost_parts(plan).items())
+    hosts = [f"{pop.node.name} ({pop.cpus_used}/{pop.node.cpus} CPUs)" for pop in open_pops(plan)]
+    lines = [
+        f"cost     {amount(plan.cost.total)} = {parts}",
+        f"PoPs     {len(hosts)}" + (f": {joined(hosts, _MOST_NAMED)}" if hosts else ""),
+    ]
+    if plan.rejected:
+        names = (f"{name} ({scenario.amount(scenario.request[name].size)})" for name in plan.rejected)
+        lines.append(f"rejected {len(plan.rejected):,} of {len(scenario.requests):,}: {joined(names, _MOST_NAMED)}")
+    protected, available = sum(chain.standby is not None for chain in plan.chains), availabilities(plan)
+    if protected or available:
+        worst = min(available, key=available.__getitem__, default=None)
+        lowest = "" if worst is None else f"; the lowest availability is {nines(available[worst])}, of {worst}"
+        lines.append(f"standby  for {protected:,} of {counted(len(plan.chains), 'chain')}{lowest}")
     return [
-        f"cost     {amount(cost.total)} = {amount(cost.opening)} opening + {amount(cost.links)} links",
-        f"PoPs     {len(pops)}" + (f": {joined(hosts, _MOST_NAMED)}" if pops else ""),
+        *lines,
         f"gap      {gap_text(plan)}",
         "stretch  " + ("none to measure" if longer is None else f"{longer:.2f} times the shortest paths' link cost"),
     ]
+
+
+def nines(availability: float) -> str:
+    """An availability to three digits beyond its leading nines, rounded down so that it never promises too much."""
+    digits = f"{availability:.12f}"
+    return digits[: len(digits) - len(digits[2:].lstrip("9")) + 3].rstrip("0").rstrip(".")
 
 
 def gap_text(plan: Plan) -> str:
@@ -47,17 +61,23 @@ def percent(share: float) -> str:
     return "under 0.01%" if 0 < share < 0.00005 else f"{share:.2%}"
 
 
-def chain_rows(plan: Plan) -> list[tuple[str, int, str, str]]:
-    """A row under `CHAIN_HEADER` for each chain."""
-    return [
-        (
-            chain.request,
-            entering_size(plan, chain),
-            " > ".join(chain.instances) or "none",
-            " > ".join(chain.path),
+def chain_table(plan: Plan) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
+    """A header, and a row for each chain and each standby."""
+    scenario, is_rated = plan.scenario, bool(availabilities(plan))
+    rows: list[tuple[object, ...]] = []
+    for chain in plan.chains:
+        size = entering_size(plan, chain)
+        available = [nines(availability_of(scenario, chain))] * is_rated
+        rows.append(
+            (chain.request, size if scenario.unit_mbps is None else scenario.amount(size), *available, *_way(chain))
         )
-        for chain in plan.chains
-    ]
+        if chain.standby:
+            rows.append(("  standby", "", *[""] * is_rated, *_way(chain.standby)))
+    return ("request", "size", *["availability"] * is_rated, "instances", "path"), rows
+
+
+def _way(chain: Chain) -> tuple[str, str]:
+    return " > ".join(chain.instances) or "none", " > ".join(chain.path)
 
 
 def distance_from_optimum(plan: Plan, best: Plan) -> str:
@@ -81,15 +101,18 @@ def changes(old: Plan, new: Plan) -> list[str]:
     requests: defaultdict[str, list[str]] = defaultdict(list)
     for verb, names in (("added", change.added), ("moved", change.moved)):
         for chain in (chain for name in names for chain in new.chains_of[name]):
-            stages = " > ".join(chain.instances) or "none"
-            requests[verb].append(f"{chain.request}: {stages} along {' > '.join(chain.path)}")
+            part = "" if chain.size is None else f" ({new.scenario.amount(chain.size)})"
+            ways = ", with the standby ".join(" along ".join(_way(each)) for each in chain.with_standby)
+            requests[verb].append(f"{chain.request}{part}: {ways}")
+    requests["rejected"] = change.rejected
     requests["dropped"] = change.dropped
     requests["started"] = change.started
     requests["stopped"] = change.stopped
+    rejected = f", {len(change.rejected)} rejected" if change.rejected else ""
     return [
         f"changes  {len(change.kept)} kept, {len(change.added)} added, {len(change.moved)} moved, "
-        f"{len(change.dropped)} dropped; the cost was {amount(old.cost.total)}",
-        *(f"  {verb:8}{line}" for verb, lines in requests.items() for line in lines),
+        f"{len(change.dropped)} dropped{rejected}; the cost was {amount(old.cost.total)}",
+        *(f"  {verb:7} {line}" for verb, lines in requests.items() for line in lines),
     ]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from placement.model.costs import link_cost, opening_cost
-from placement.model.limits import instance_units
+from placement.model.limits import available_cpus, instance_units
 from placement.model.load import Load
 from placement.model.plan import Instance, Plan
 from topologies.network import Hop, Link, Node
@@ -68,15 +68,22 @@ def link_loads(plan: Plan) -> list[LinkLoad]:
 
 
 def open_pops(plan: Plan) -> list[Pop]:
-    """The PoPs in the network's order, each with its instances by type and then the fullest first."""
+    """The PoPs in the network's order, each with its instances, idle ones too, by type and then the fullest first."""
     scenario = plan.scenario
     load = Load.of(scenario, plan.chains_of)
     at_node = defaultdict(list)
-    for instance in sorted(plan.instances, key=lambda instance: (instance.vnf, -load.units[instance.id])):
+    for instance in sorted(
+        {**plan.instance, **scenario.instance}.values(), key=lambda instance: (instance.vnf, -load.units[instance.id])
+    ):
         capacity = instance_units(scenario, instance.vnf, scenario.network.node[instance.node])
         at_node[instance.node].append(InstanceLoad(instance, load.units[instance.id], capacity))
     return [
-        Pop(node, at_node[node.name], load.cpus[node.name], opening_cost(scenario, node))
+        Pop(
+            node,
+            at_node[node.name],
+            load.cpus[node.name] + node.cpus - available_cpus(scenario, node),
+            opening_cost(scenario, node),
+        )
         for node in scenario.network.nodes
         if node.name in at_node
     ]

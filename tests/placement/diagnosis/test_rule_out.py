@@ -1,13 +1,14 @@
 """The quick proofs never refuse a scenario that has a plan, and say what is at fault and what would fix it."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
 
 from placement import Infeasible
 from placement.diagnosis import cuts, rule_out
-from placement.model.scenario import Vnf
-from tests.placement.brute_force import seeds, tiny_optimum, tiny_scenario
+from placement.model.scenario import Instance, Vnf
+from tests.placement.brute_force import rich_optimum, rich_scenario, seeds, tiny_optimum, tiny_scenario
 from tests.placement.handmade import network, request, scenario
 
 FG = (("f", "g"),)
@@ -26,6 +27,11 @@ def test_a_scenario_with_a_plan_is_never_ruled_out(seed, monkeypatch):
     assert tiny_optimum(seed) is None or fault(tiny_scenario(seed)) is None
     monkeypatch.setattr(cuts, "_EVERY_CUT_UP_TO", 0)
     assert tiny_optimum(seed) is None or fault(tiny_scenario(seed)) is None
+
+
+@pytest.mark.parametrize("seed", seeds(30, 300))
+def test_no_key_of_version_2_leads_to_a_false_proof(seed):
+    assert fault(rich_scenario(seed)) is None or rich_optimum(seed) is None
 
 
 def barbell(capacity):
@@ -110,6 +116,67 @@ FAULTS = {
         (5, 6),
         "requests 'x' and 'y' must send 6 units over 'g' to 'f', where the capacity is 5",
     ),
+    "instance too small": (
+        lambda split: replace(
+            scenario(network("a"), request("web", "a", "f", 900, split=split), f=Vnf(units=400)), unit_mbps=1
+        ),
+        (False, True),
+        "request 'web' needs 900 Mbit/s of 'f', and no instance of it can serve more than 400 Mbit/s",
+    ),
+    "grown by an earlier stage": (
+        lambda price: scenario(network("a"), request("web", "a", "fg", 2, reject_cost=price), f=Vnf(scale=2)),
+        (None, 0),
+        "request 'web' needs 4 units of 'g', and no instance of it can serve more than 3",
+    ),
+    "not allowed where it fits": (
+        lambda nodes: scenario(network("ab", a={"cpus": 2}), request("web", "a", "f"), f=Vnf(cpus=4, nodes=nodes)),
+        (("a",), ("a", "b")),
+        "request 'web' needs an instance of 'f', and no node among its `nodes` has 4 CPUs free",
+    ),
+    "CPUs taken by an existing instance": (
+        lambda vnf: replace(
+            scenario(network("a", a={"cpus": 1}), request("web", "a", "f")), instances=(Instance("x", "a", vnf),)
+        ),
+        ("g", "f"),
+        "request 'web' needs an instance of 'f', and no node has 1 CPU free",
+    ),
+    "too few licences": (
+        lambda most: scenario(network("a"), request("web", "a", "f", 7, split=True), f=Vnf(max_instances=most)),
+        (2, 3),
+        "the requests need at least 3 instances of 'f', and its `max_instances` is 2",
+    ),
+    "too few CPUs for large instances": (
+        lambda cpus: scenario(network("a", a={"cpus": cpus}), request("web", "a", "fg"), f=Vnf(cpus=4), g=Vnf(cpus=4)),
+        (7, 8),
+        "the requests need at least 8 CPUs for new instances, and the nodes have 7 free",
+    ),
+    "no standby": (
+        lambda cpus: scenario(network("ab", b={"cpus": cpus}), request("web", "a", "fg", standby=True)),
+        (1, 2),
+        "request 'web' cannot have two chains that share no PoP",
+    ),
+    "a standby's share of a link": (
+        lambda units: scenario(network("ab", {"ab": {"capacity": units}}), request("web", "ab", "f", 2, standby=True)),
+        (3, 4),
+        "requests 'web' must send 4 units over 'a' to 'b'",
+    ),
+    "availability": (
+        lambda target: scenario(
+            network("abc", every={"availability": 0.9, "cpus": 1}, a={"availability": 0.8, "cpus": 2}),
+            request("web", "a", "fg", min_availability=target),
+        ),
+        (0.9621, 0.962),
+        "request 'web' asks for an availability of 0.9621, and the best that can be had is 0.962, with its chain on "
+        "'b' and 'c' and a standby on 'a'",
+    ),
+    "availability in time": (
+        lambda ms: scenario(
+            network("ab", {"ab": {"delay_ms": 1}}, every={"availability": 0.9}),
+            request("web", "a", "f", min_availability=0.99, max_delay_ms=ms),
+        ),
+        (1, 2),
+        "request 'web' asks for an availability of 0.99, and the best that can be had is 0.9, with its chain on 'a'",
+    ),
 }
 
 
@@ -118,6 +185,11 @@ def test_it_names_the_fault_and_accepts_the_fix(make, values, message):
     too_tight, enough = values
     assert fault(make(too_tight)).startswith(f"no plan exists (proven): {message}")
     assert fault(make(enough)) is None
+
+
+def test_a_cpu_left_at_the_default_is_named_where_the_scenario_gives_rates():
+    case = replace(scenario(network("a"), request("web", "a", "f", 200)), unit_mbps=1)
+    assert "a CPU of 'a' has the default 3 units, which is 3 Mbit/s. Set `units_per_cpu`" in fault(case)
 
 
 def test_many_faults_are_cut_short():
