@@ -8,11 +8,11 @@ from typing import Any
 
 from chainsteer.console import note, plain, say, say_table
 from chainsteer.errors import ChainsteerError
+from chainsteer.wording import counted
 from controller.api.address import Address
 
 _POLL_SECONDS = 0.05
 _QUIET_SECONDS = 5  # a wait that is longer says what it is waiting for
-_HEALTHY_SHARE = 0.95  # an instance that returns fewer of its packets gets a remark
 
 
 def fetch_status(address: Address) -> dict[str, Any]:
@@ -52,18 +52,21 @@ def status_in_force(address: Address, seconds: float | None) -> dict[str, Any]:
 def show_status(status: Mapping[str, Any]) -> None:
     """Print the status as two tables: the switches and the chains."""
     plan, reload = status["plan"], status["last_reload"]
-    say(plain(f"{plan['file']} (sha256 {plan['sha256'][:12]}, loaded {plan['loaded_at']}) is {status['state']}."))
+    losing = sum(chain["state"] in ("stalled", "lossy") for chain in status["chains"])
+    state = status["state"] + (f", but packets vanish in {counted(losing, 'chain')}" if losing else "")
+    say(plain(f"{plan['file']} (sha256 {plan['sha256'][:12]}, loaded {plan['loaded_at']}) is {state}."))
     if reload and not reload["ok"]:
         say(f"The reload at {reload['at']} was refused:\n{reload['error']}")
     say()
     say_table(
-        ("switch", "dpid", "state", "rules", "problems"),
+        ("switch", "dpid", "state", "rules", "dropped", "problems"),
         (
             (
                 s["node"] or "?",
                 s["dpid"],
                 s["state"],
                 "?" if s["rules"] is None else s["rules"],
+                ", ".join(f"{count} {cause}" for cause, count in s.get("drops", {}).items() if count),
                 "; ".join(s["problems"]),
             )
             for s in status["switches"]
@@ -76,8 +79,9 @@ def show_status(status: Mapping[str, Any]) -> None:
 def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
     for chain in status["chains"]:
         forward, reply = chain["forward"], chain["reply"]
-        yield chain["request"], chain["state"], "forward", _packets(forward), chain["cause"] or _greatest_loss(forward)
-        yield "", "", "reply", _packets(reply), _greatest_loss(reply)
+        cause = chain["cause"] if chain["state"] not in ("stalled", "lossy") else None
+        yield chain["request"], chain["state"], "forward", _packets(forward), cause or _remark(forward)
+        yield "", "", "reply", _packets(reply), _remark(reply)
 
 
 def _packets(lane: Mapping[str, Any]) -> str:
@@ -85,13 +89,8 @@ def _packets(lane: Mapping[str, Any]) -> str:
     return " > ".join((str(lane["entered"]), *stages, str(lane["delivered"])))
 
 
-def _greatest_loss(lane: Mapping[str, Any]) -> str:
-    """Name the instance that loses the most packets. A few may simply be on their way through it."""
-    losing = [stage for stage in lane["stages"] if stage["out"] < _HEALTHY_SHARE * stage["in"]]
-    if not losing:
-        return ""
-    stage = max(losing, key=lambda stage: stage["in"] - stage["out"])
-    return f"{stage['in'] - stage['out']} of {stage['in']} vanished in {stage['instance']}"
+def _remark(lane: Mapping[str, Any]) -> str:
+    return str(lane["loss"]["remark"]) if lane.get("loss") else ""
 
 
 def _get(address: Address, path: str) -> bytes:

@@ -32,35 +32,50 @@ class _StatusCollector(Collector):
         up = GaugeMetricFamily("chainsteer_switch_up", "Whether a switch is connected and answers.", labels=labels)
         rules = GaugeMetricFamily("chainsteer_switch_rules", "Our rules on a switch.", labels=labels)
         problems = GaugeMetricFamily("chainsteer_switch_problems", "The problems that /status lists.", labels=labels)
+        drops = CounterMetricFamily("chainsteer_dropped_packets", "What our rules drop.", labels=[*labels, "cause"])
         for switch in self._status["switches"]:
             values = [plain(switch["node"] or ""), switch["dpid"]]
             up.add_metric(values, switch["state"] == "connected")
             rules.add_metric(values, switch["rules"] or 0)
             problems.add_metric(values, len(switch["problems"]))
-        yield from (up, rules, problems)
+            for cause, count in switch["drops"].items():
+                drops.add_metric([*values, cause], count)
+        yield from (up, rules, problems, drops)
 
     def _chains(self) -> Iterator[Metric]:
-        up = GaugeMetricFamily("chainsteer_chain_up", "Whether a chain is up or rerouted.")
+        up = GaugeMetricFamily("chainsteer_chain_up", "Whether a chain is up, rerouted or lossy.")
         rerouted = GaugeMetricFamily("chainsteer_chain_rerouted", "Whether a chain is on a detour.")
         ends = CounterMetricFamily("chainsteer_chain_packets", "Packets entered and delivered.")
         stages = CounterMetricFamily("chainsteer_stage_packets", "Packets into and out of an instance.")
+        loss = GaugeMetricFamily("chainsteer_chain_loss_ratio", "The share of recent packets that vanished in a place.")
+        stalled = GaugeMetricFamily("chainsteer_instance_stalled", "1 if it returns no packets.", labels=["instance"])
+        instances: dict[str, bool] = {}
         seen: Counter[str] = Counter()
         for chain in self._status["chains"]:
             labels = {"request": plain(chain["request"])}
             seen[chain["request"]] += 1
             if seen[chain["request"]] > 1:  # Prometheus refuses two series with the same labels
                 labels["chain"] = str(seen[chain["request"]])
-            up.add_sample(up.name, labels, chain["state"] in ("up", "rerouted"))
-            rerouted.add_sample(rerouted.name, labels, chain["state"] == "rerouted")
+            up.add_sample(up.name, labels, chain["state"] in ("up", "rerouted", "lossy"))
+            rerouted.add_sample(rerouted.name, labels, chain["detour"])
             for direction in ("forward", "reply"):
                 lane, lane_labels = chain[direction], labels | {"direction": direction}
                 for point in ("entered", "delivered"):
                     ends.add_sample(f"{ends.name}_total", lane_labels | {"point": point}, lane[point])
+                if found := lane["loss"]:
+                    place = {"instance": found["instance"] or "", "link": " > ".join(found["link"] or ())}
+                    place = {key: plain(value) for key, value in place.items() if value}
+                    loss.add_sample(loss.name, lane_labels | place, min(1, found["lost"] / max(1, found["of"])))
+                    if found["stalled"] and found["instance"]:
+                        instances[found["instance"]] = True
                 for number, stage in enumerate(lane["stages"], start=1):
+                    instances.setdefault(stage["instance"], False)
                     stage_labels = lane_labels | {"stage": str(number), "instance": plain(stage["instance"])}
                     for point in ("in", "out"):
                         stages.add_sample(f"{stages.name}_total", stage_labels | {"point": point}, stage[point])
-        yield from (up, rerouted, ends, stages)
+        for instance, is_stalled in instances.items():
+            stalled.add_metric([plain(instance)], is_stalled)
+        yield from (up, rerouted, ends, stages, loss, stalled)
 
 
 def metrics_text(status: Mapping[str, Any]) -> bytes:

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from controller.compiler.program import Program, compile_routes
 from controller.compiler.routes import ChainKey, ChainRoutes, planned_routes, reroute
+from controller.deployment.counters import lane_hops, lane_sample
+from controller.deployment.long_names import is_record, may_be_cut
+from controller.deployment.loss import LossMonitor
 from controller.deployment.ports import Binding, ResolvedPorts, resolve
 from controller.deployment.switch import SwitchState
 from controller.inventory.model import Inventory
@@ -15,6 +18,9 @@ from placement.model.plan import Plan
 from topologies.network import Hop
 
 _UNSEEN = ResolvedPorts({}, {})  # the ports of a switch that has never connected
+_SAMPLE_SECONDS = 1
+"""How often the counts are read for the verdicts on loss, unless that would read more than `_RULES_PER_SECOND`."""
+_RULES_PER_SECOND = 10_000
 
 
 class ChainState(NamedTuple):
@@ -34,6 +40,10 @@ class Deployment:
         self.steps = NextSteps(busy=True)
         self.ports: dict[str, ResolvedPorts] = {}
         self.bindings: dict[str, Binding] = {}
+        self.loss = LossMonitor()
+        self._sample_at = now + _SAMPLE_SECONDS
+        self._sampled: list[SwitchState] = []  # the switches whose counts have been asked for
+        self._records: dict[str, frozenset[Rule]] = {}  # by node, the rules that identify its long port names
         self._drain = drain
         self._waits: dict[int, WaitLevel] = {}
         self._target = Target({}, frozenset(), {})
@@ -56,7 +66,7 @@ class Deployment:
         for dpid in self.nodes:
             self.switch(dpid, now).retry()
         self._resolved_for: dict[str, object] = {}  # by node, the port report that `ports` was made from
-        self.ports = {}
+        self.ports, self._records = {}, {}
         self._stale = True  # `_target` is out of date
 
     def switch(self, dpid: int, now: float) -> SwitchState:
@@ -74,7 +84,7 @@ class Deployment:
         for switch in self.switches.values():
             switch.audit(now)
         drained = any(self._stepped_at < since + self._drain <= now for since in self.steps.idle_since.values())
-        return drained or self._waits != self._waits_now(now)
+        return self._sample(now) or drained or self._waits != self._waits_now(now)
 
     def step(self, now: float) -> None:
         """Send each switch the change that is safe now, if there is one."""
@@ -82,12 +92,15 @@ class Deployment:
         self.switches = {dpid: switch for dpid, switch in self.switches.items() if switch.channel or dpid in self.nodes}
         self._waits = self._waits_now(now)
         self._retarget()
+        for switch in self.switches.values():
+            self.loss.adopt(switch.take_found_cookies())
         for dpid, switch in self.switches.items():
             switch.forget_errors(self._target.switches.get(dpid, NOTHING))
         views = {dpid: switch.view(self.name(dpid), now) for dpid, switch in self.switches.items()}
         self.steps = next_steps(self._target, views, self.steps.idle_since, now, self._drain)
         for dpid, change in self.steps.changes.items():
             self.switches[dpid].apply(change, now)
+        self.loss.follow(self._target.lanes, self.steps.waits.keys(), now)
 
     def check_cookies(self, switch: SwitchState) -> None:
         """Choose other cookies if a switch that has just connected holds an old lane with a wanted lane's id."""
@@ -135,6 +148,43 @@ class Deployment:
             return "draining"
         return "updating" if self.steps.busy or unread else "in force"
 
+    def _sample(self, now: float) -> bool:
+        """Read all counts when it is time to, and judge them once they are in. Tell whether other lanes stall now."""
+        if now < self._sample_at or self._stale:
+            return False
+        switches = [switch for switch in self.switches.values() if switch.rules and not switch.is_silent(now)]
+        period = max(_SAMPLE_SECONDS, sum(len(switch.rules or ()) for switch in switches) / _RULES_PER_SECOND)
+        if not self._sampled:
+            # A large deployment without traffic is left to the audits, which notice when it starts.
+            if period == _SAMPLE_SECONDS or self.loss.is_active or any(switch.moved for switch in switches):
+                self._sampled = switches
+                for switch in switches:
+                    if not switch.reads_pending:
+                        switch.read(now)
+            else:
+                self._sample_at = now + _SAMPLE_SECONDS
+            return False
+        # A switch that is slow to answer delays only the verdicts on its own lanes.
+        if any(switch.reads_pending for switch in self._sampled) and now < self._sample_at + period:
+            return False
+        self._sampled, self._sample_at = [], now + period
+        moved = {cookie for switch in switches for cookie in switch.moved}
+        for switch in switches:
+            switch.moved.clear()
+        if not moved and not self.loss.is_active:
+            return False
+        before = self._stalled()
+        lanes = {lane.cookie: lane for lane in self.program.all_lanes()}
+        self.loss.observe(
+            moved,
+            lambda cookie: lane_hops(lanes[cookie]),
+            lambda cookie: lane_sample(lanes[cookie], self.bindings, self.switches),
+        )
+        return self._stalled() != before
+
+    def _stalled(self) -> set[int]:
+        return {cookie for cookie, loss in self.loss.losses.items() if loss.stalled}
+
     def _waits_now(self, now: float) -> dict[int, WaitLevel]:
         """The switches that cannot be given rules now."""
         return {dpid: wait.level for dpid, switch in self.switches.items() if (wait := switch.wait("", now))}
@@ -151,11 +201,8 @@ class Deployment:
 
     def _retarget(self) -> None:
         """Bring the target up to date, redoing only what a changed port or switch calls for."""
-        for node, uses in self.program.ports.items():
-            reported = self.switches[self.inventory.switches[node].dpid].ports
-            if reported is not None and self._resolved_for.get(node) is not reported:
-                self._resolved_for[node], self.ports[node] = reported, resolve(uses, reported)
-                self._stale = True
+        for node in self.program.ports:
+            self._resolve_ports(node, self.switches[self.inventory.switches[node].dpid])
         down = frozenset(self._down_hops())
         unreachable = frozenset(self.nodes[dpid] for dpid in self._waits if dpid in self.nodes) if down else None
         if self._rerouted_for != (down, unreachable):
@@ -169,6 +216,21 @@ class Deployment:
         if self._stale:
             self._target = self._new_target()
             self._stale = False
+
+    def _resolve_ports(self, node: str, switch: SwitchState) -> None:
+        """Find a node's ports on its switch, if that has reported other ports or other records than before."""
+        records = self._records.get(node)
+        foreign_record = records is not None and any(is_record(r) and r not in records for r in switch.rules or ())
+        if switch.ports is None or (self._resolved_for.get(node) is switch.ports and not foreign_record):
+            return
+        uses, numbers = self.program.ports[node], {}
+        if names := [str(port) for port in uses if may_be_cut(port)]:
+            if switch.rules is None:  # the records have yet to be read
+                return
+            numbers = switch.long_names.find(names, switch.ports, switch.rules)
+            self._records[node] = switch.long_names.records(names)
+        self._resolved_for[node], self.ports[node] = switch.ports, resolve(uses, switch.ports, numbers)
+        self._stale = True
 
     def _down_hops(self) -> Iterator[Hop]:
         """Both directions of each link that has a fault at either end."""
@@ -187,6 +249,9 @@ class Deployment:
             bindings[node] = before if before and before == binding else binding
         self.bindings = bindings
         switches = {self.inventory.switches[node].dpid: binding.wanted for node, binding in bindings.items()}
+        for node, records in self._records.items():
+            dpid = self.inventory.switches[node].dpid
+            switches[dpid] = switches[dpid]._replace(rules=switches[dpid].rules | records)
 
         faults = {(node, port): cause for node, ports in self.ports.items() for port, cause in ports.faults.items()}
         down, unroutable = {}, set()

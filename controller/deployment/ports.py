@@ -21,6 +21,10 @@ class ReportedPort(NamedTuple):
 
     name: str
     up: bool
+    why_down: str = "is down"
+    mac: int = 0
+    is_device: bool = False
+    """It has a link speed, as a network device has and a patch port or a tunnel has not."""
 
 
 class ResolvedPorts(NamedTuple):
@@ -32,8 +36,20 @@ class ResolvedPorts(NamedTuple):
     """Numbers that two entries claim, one by name. Nothing may enter there."""
 
 
-def resolve(uses: Mapping[Port, PortUse], reported: Mapping[int, ReportedPort]) -> ResolvedPorts:
-    """Find a node's inventory ports among those that its switch reports by number."""
+_NOT_IDENTIFIED = (
+    "cannot be told from another port with the same first 15 bytes: give its number, or run `controller doctor --fix`"
+)
+
+
+def resolve(
+    uses: Mapping[Port, PortUse],
+    reported: Mapping[int, ReportedPort],
+    long_names: Mapping[str, int | None] | None = None,
+) -> ResolvedPorts:
+    """Find a node's inventory ports among those that its switch reports by number.
+
+    `long_names` has the number of each name that OpenFlow may have cut, or `None` if its port is not known.
+    """
     named: defaultdict[Port, list[int]] = defaultdict(list)
     for number, port in reported.items():
         named[openflow_name(port.name)].append(number)
@@ -41,10 +57,12 @@ def resolve(uses: Mapping[Port, PortUse], reported: Mapping[int, ReportedPort]) 
     faults = {}
     for wanted in uses:
         found = named[openflow_name(wanted)] if isinstance(wanted, str) else [wanted] * (wanted in reported)
-        if len(found) == 1:
-            claimants[found[0]].append(wanted)
+        only = found[0] if len(found) == 1 else None
+        own = long_names.get(wanted, only) if long_names and isinstance(wanted, str) else only
+        if own is not None:
+            claimants[own].append(wanted)
         else:
-            faults[wanted] = "shares its first 15 bytes with another port: give its number" if found else "is missing"
+            faults[wanted] = _NOT_IDENTIFIED if found else "is missing"
     numbers = {}
     for number, ports in claimants.items():
         if len(ports) > 1:
@@ -53,7 +71,7 @@ def resolve(uses: Mapping[Port, PortUse], reported: Mapping[int, ReportedPort]) 
             continue
         numbers[ports[0]] = number
         if not reported[number].up:
-            faults[ports[0]] = "is down"
+            faults[ports[0]] = reported[number].why_down
     causes = {port: f"port {port!r} of switch {uses[port].node!r} ({uses[port]}) {why}" for port, why in faults.items()}
     ambiguous = frozenset(number for number, ports in claimants.items() if len(ports) > 1)
     return ResolvedPorts(numbers, causes, ambiguous)

@@ -3,10 +3,14 @@
 from typing import Any
 
 from controller.compiler.lanes import Lane
-from controller.deployment.deployment import Deployment
+from controller.compiler.routes import ChainKey
+from controller.deployment.counters import lane_hops, lane_sample
+from controller.deployment.deployment import ChainState, Deployment
+from controller.deployment.drops import CAUSES
 from controller.deployment.foreign import foreign_rule_warnings
+from controller.deployment.loss import Loss
 from controller.deployment.switch import SwitchState
-from controller.rules.groups import Group
+from controller.rules.groups import Group, by_id
 
 
 def switch_entries(deployment: Deployment, now: float) -> list[dict[str, Any]]:
@@ -18,6 +22,7 @@ def switch_entries(deployment: Deployment, now: float) -> list[dict[str, Any]]:
             "state": switch.state(now),
             "rules": None if switch.rules is None else len(switch.rules),
             "problems": switch_problems(deployment, switch),
+            "drops": dict.fromkeys(CAUSES, 0) | switch.drops,
         }
         for dpid, switch in deployment.switches.items()
         if switch.channel or deployment.nodes.get(dpid) in deployment.program.rules
@@ -44,14 +49,28 @@ def switch_problems(deployment: Deployment, switch: SwitchState) -> list[str]:
                 what = f"a rule in table {refused.table}{owner}"
             problems.append(f"refused {what}: {error}")
     if switch.foreign_rules:
-        problems += foreign_rule_warnings(switch.foreign_rules, switch.rules or ())
+        numbers = deployment.ports[node].numbers if node in deployment.ports else {}
+        uses = {number: deployment.program.ports[node or ""][port] for port, number in numbers.items()}
+        groups = by_id(switch.groups | switch.foreign_groups)
+        problems += foreign_rule_warnings(switch.foreign_rules, switch.rules or (), groups, uses)
     return list(dict.fromkeys(problems))
+
+
+def judged_states(deployment: Deployment) -> dict[ChainKey, ChainState]:
+    """The state of every chain. One whose rules are in force is still `stalled` or `lossy` if it loses packets."""
+    states = deployment.chain_states()
+    for key, chain in states.items() if deployment.loss.losses else ():
+        losses = [loss for lane in deployment.program.lanes[key] if (loss := deployment.loss.losses.get(lane.cookie))]
+        if losses and chain.state in ("up", "rerouted"):
+            worst = max(losses, key=lambda loss: (loss.stalled, loss.lost))
+            states[key] = ChainState("stalled" if worst.stalled else "lossy", str(worst))
+    return states
 
 
 def chain_entries(deployment: Deployment) -> list[dict[str, Any]]:
     """One entry for each chain. A request's chains follow each other, in the order of the plan."""
     entries = []
-    for key, chain in deployment.chain_states().items():
+    for key, chain in judged_states(deployment).items():
         forward, reply = deployment.program.lanes[key]
         route = deployment.routes[key]
         entries.append(
@@ -59,6 +78,7 @@ def chain_entries(deployment: Deployment) -> list[dict[str, Any]]:
                 "request": key.request,
                 "state": chain.state,
                 "cause": chain.cause,
+                "detour": route.failed_link is not None and not route.unroutable,
                 "forward": {"path": route.forward.path, **_counts(deployment, forward)},
                 "reply": {"path": route.reply.path, **_counts(deployment, reply)},
             }
@@ -68,19 +88,27 @@ def chain_entries(deployment: Deployment) -> list[dict[str, Any]]:
 
 def _counts(deployment: Deployment, lane: Lane) -> dict[str, Any]:
     """The packets that entered a lane, went into and came out of each instance, and were delivered."""
-
-    def packets(step: int) -> int:
-        node, rule = lane.rules[step]
-        bound = deployment.bindings[node].bind(rule)
-        return deployment.switches[lane.spec.dpids[step]].packets.get(bound, 0) if bound else 0
-
-    visits = (index for index, step in enumerate(lane.spec.steps) if step.to_instance)
+    counts = lane_sample(lane, deployment.bindings, deployment.switches).counts
+    loss = deployment.loss.losses.get(lane.cookie)
     return {
         "cookie": f"{lane.cookie:#x}",
-        "entered": packets(0),
+        "entered": counts[0],
         "stages": [
-            {"instance": instance, "in": packets(step), "out": packets(step + 1)}
-            for instance, step in zip(lane.spec.instances, visits, strict=True)
+            {"instance": hop.instance, "in": counts[hop.before], "out": counts[hop.after]}
+            for hop in lane_hops(lane)
+            if hop.instance
         ],
-        "delivered": packets(-1),
+        "delivered": counts[-1],
+        "loss": _loss_entry(loss) if loss else None,
+    }
+
+
+def _loss_entry(loss: Loss) -> dict[str, Any]:
+    return {
+        "instance": loss.hop.instance,
+        "link": None if loss.hop.instance else loss.hop.nodes,
+        "lost": loss.lost,
+        "of": loss.sent,
+        "stalled": loss.stalled,
+        "remark": str(loss),
     }

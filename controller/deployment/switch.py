@@ -1,12 +1,15 @@
 """What the controller knows of one switch: its ports, its tables, and what it has yet to answer."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Protocol
 
 from controller.compiler.cookies import fingerprint, is_ours
+from controller.deployment.drops import drop_cause, new_drops
+from controller.deployment.long_names import LongNames
 from controller.deployment.ports import ReportedPort
 from controller.rules.groups import OUR_GROUP_IDS, Group
-from controller.rules.rule import Rule
+from controller.rules.rule import CLASSIFY, Rule
 from controller.updates.model import Change, Errors, SwitchView, TableDump, Wait, WaitLevel, Wanted
 
 AUDIT_SECONDS = 5
@@ -43,6 +46,11 @@ class SwitchState:
         self.foreign_groups: frozenset[Group] = frozenset()
         self.packets: Mapping[Rule, int] = {}
         """The number of packets that each rule had matched at the last read."""
+        self.moved: set[int] = set()
+        """The cookies of the rules whose counts have changed. Whoever uses this empties it."""
+        self.drops: Counter[str] = Counter()
+        """The packets that our rules have dropped, by cause."""
+        self.long_names = LongNames()
         self.errors: Errors = {}
         """The errors that still apply."""
         self.has_duplicate = False
@@ -54,6 +62,7 @@ class SwitchState:
         self._outcome_unknown = False  # `_change` had errors, and the tables have not been read since
         self._retrying = False  # what the switch refused may be sent again
         self._cookies: set[int] = set()
+        self._found_cookies: set[int] = set()
         self._cookies_from: frozenset[Rule] | None = None
 
     def cookies(self) -> set[int]:
@@ -62,9 +71,15 @@ class SwitchState:
             self._cookies_from, self._cookies = self.rules, {rule.cookie for rule in self.rules or ()}
         return self._cookies
 
+    def take_found_cookies(self) -> set[int]:
+        """The cookies that were already on the switch when it connected. Each connection's are given only once."""
+        found, self._found_cookies = self._found_cookies, set()
+        return found
+
     def connect(self, channel: Channel, ports: Mapping[int, ReportedPort], now: float) -> None:
         self.disconnect(now)
         self.channel, self.ports, self.heard_at = channel, ports, now
+        self.long_names.reconnected()
         # Switches that connect together are audited at different moments, so that no update waits for them all.
         self._audit_at = now + AUDIT_SECONDS * (1 + fingerprint(self.dpid) % 64) / 64
         self.read(now)
@@ -111,9 +126,15 @@ class SwitchState:
         before = (self.rules, self.groups, self.foreign_rules, self.foreign_groups)
         self.reads_pending -= 1
         self.read_at = self.heard_at = now
+        if dump.packets != self.packets:
+            grown = {rule: count for rule, count in dump.packets.items() if count and count != self.packets.get(rule)}
+            self.moved.update(rule.cookie for rule in grown)
+            self.drops += new_drops(self.packets, grown)
         self.packets = dump.packets
         self.foreign_rules = [rule for rule in dump.packets if not is_ours(rule.cookie)]
         rules = frozenset(dump.packets).difference(self.foreign_rules)
+        if self.rules is None:
+            self._found_cookies = {rule.cookie for rule in rules}
         if rules != self.rules:  # the old set shares its rules with the target, which makes the two quick to compare
             self.rules = rules
         self.groups = frozenset(group for group in dump.groups if group.id in OUR_GROUP_IDS)
@@ -144,6 +165,8 @@ class SwitchState:
             gone = {group.id for group in change.remove_groups | change.add_groups}
             self.groups = change.add_groups.union(group for group in self.groups if group.id not in gone)
             self._change = None
+            if any(rule.table == CLASSIFY and drop_cause(rule) == "chain_down" for rule in change.add):
+                self.read(now)  # its drops are counted from this read on
 
     def forget_errors(self, wanted: Wanted) -> None:
         """Keep only the errors that still stand between the tables and what is `wanted`."""

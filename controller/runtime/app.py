@@ -128,13 +128,19 @@ def _parse(datapath: Any, version: int, kind: int, length: int, xid: int, data: 
 
 
 def _ports(datapath: Any) -> dict[int, ReportedPort]:
-    return {
-        number: ReportedPort(
-            port.name.decode(errors="ignore"),
-            not (port.config & ofproto.OFPPC_PORT_DOWN or port.state & ofproto.OFPPS_LINK_DOWN),
-        )
-        for number, port in datapath.ports.copy().items()
-    }
+    return {number: _port(port) for number, port in datapath.ports.copy().items()}
+
+
+def _port(port: Any) -> ReportedPort:
+    faults = (
+        (port.config & ofproto.OFPPC_PORT_DOWN or port.state & ofproto.OFPPS_LINK_DOWN, "is down"),
+        (port.config & ofproto.OFPPC_NO_FWD, "is set to no-forward"),
+        (port.config & ofproto.OFPPC_NO_RECV, "is set to no-receive"),
+        (not port.state & ofproto.OFPPS_LIVE, "is down according to BFD, CFM or LACP"),
+    )
+    fault = next((text for present, text in faults if present), "")
+    mac = int(port.hw_addr.replace(":", ""), 16)
+    return ReportedPort(port.name.decode(errors="ignore"), not fault, fault, mac, is_device=bool(port.curr))
 
 
 def _error_text(error: Any) -> str:

@@ -5,7 +5,7 @@ import logging
 from chainsteer.console import plain
 from controller.compiler.routes import ChainKey
 from controller.deployment.deployment import ChainState, Deployment
-from controller.deployment.status import switch_problems
+from controller.deployment.status import judged_states, switch_problems
 
 log = logging.getLogger("controller")
 
@@ -37,9 +37,13 @@ class EventLog:
         self._switches, self._problems = switches, problems
 
         chains = {}
-        for key, chain in deployment.chain_states().items():
+        for key, chain in judged_states(deployment).items():
             before = self._chains.get(key, ChainState("up"))
-            chains[key] = before if chain.transient else chain
+            # A firewall's drops would fill the log, and so would the growing count of a stall.
+            quiet = chain.transient or chain.state == before.state == "stalled"
+            if chain.state == "lossy" and before.state in ("up", "rerouted", "lossy"):
+                quiet = True
+            chains[key] = before if quiet else chain
             if chains[key] != before:
                 level = logging.INFO if chain.state == "up" else logging.WARNING
                 which = f"chain {key.number + 1} of " if len(deployment.plan.chains_of[key.request]) > 1 else ""

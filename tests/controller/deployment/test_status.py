@@ -16,6 +16,7 @@ from tests.controller.support.simulator import Simulation
 from tests.controller.support.site import setup
 
 AWKWARD_NAME = '[red]"x"\x1b'
+LOSS = "3 of 5 vanished in ids@b, which may drop them by policy"
 PLAN = setup(web="a1 fw b ids c1", **{AWKWARD_NAME: "d1 nat d2"})
 
 
@@ -51,7 +52,8 @@ def test_counts_show_the_stage_at_which_packets_vanish(lossy):
 def test_the_table_points_at_that_stage_and_keeps_names_as_text(lossy, capsys):
     show_status(lossy)
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
-    assert "web up forward 5 > fw@a 5/5 > ids@b 5/2 > 2 3 of 5 vanished in ids@b" in lines
+    assert f"web lossy forward 5 > fw@a 5/5 > ids@b 5/2 > 2 {LOSS}" in lines
+    assert lines[0].endswith("is in force, but packets vanish in 1 chain.")
     assert '[red]"x"\\x1b up forward 0 > nat@d 0/0 > 0' in lines
     assert lines[1:3] == ["The reload at one was refused:", "plan.json:1: broken"]
 
@@ -65,6 +67,9 @@ def test_prometheus_reads_the_same(lossy):
         ("chainsteer_reloads_total", "accepted"): 2,
         ("chainsteer_switch_up", "000000000000000a", "a"): 1,
         ("chainsteer_chain_up", '[red]"x"\\x1b'): 1,
+        ("chainsteer_chain_up", "web"): 1,
+        ("chainsteer_chain_loss_ratio", "forward", "ids@b", "web"): 0.6,
+        ("chainsteer_instance_stalled", "ids@b"): 0,
         ("chainsteer_chain_packets_total", "forward", "delivered", "web"): 2,
         ("chainsteer_stage_packets_total", "forward", "ids@b", "out", "web", "2"): 2,
     }.items() <= values.items()
@@ -84,6 +89,8 @@ def test_an_absent_switch_is_first_awaited_and_then_a_fault_but_only_if_a_chain_
         (Rule(1, GATE, TOP, None, actions=(Output(3),)), "can take packets out of their chains"),
         (Rule(1, STEER, 500, 99), "is in one of the controller's tables"),
         (Rule(1, GATE, 0, None, actions=(Output(NORMAL),)), "can flood"),
+        (Rule(1, 7, 0, 99, actions=(Output(21),)), "no chain to port 21 (the ingress of request 'web')"),
+        (Rule(1, GATE, 0, 99, goto=STEER), "into the controller's table 201"),
         (Rule(1, GATE, TOP, 99, actions=(Output(98),)), None),
         (Rule(1, GATE, 9, 21, actions=(Output(3),)), None),
     ],
