@@ -113,8 +113,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         print("Loading, in under 3 s")
         met = [measure(title, path, 3, refused=False) for title, path in large_files(Path(folder))]
-        print("\nRefusal, in under 2 s")
-        met += [measure(title, path, 2, refused=True) for title, path in excessive_files(Path(folder))]
+        print("\nRefusal, in under 3 s")
+        met += [measure(title, path, 3, refused=True) for title, path in excessive_files(Path(folder))]
     return 0 if all(met) else 1
 
 

@@ -19,7 +19,7 @@ def similar_names(names: Iterable[str], kind: str) -> str | None:
     first: dict[tuple[str, ...], str] = {}
     pairs = []
     for name in names:
-        folded = unicodedata.normalize("NFC", name).casefold()
+        folded = unicodedata.normalize("NFKC", name).casefold()
         # The numbers stay apart: 10.0.1.11 is not a spelling of 10.0.11.1.
         key = (re.sub(r"[\W_]", "", folded), *re.findall(r"\d+", folded))
         if key[0] and first.setdefault(key, name) != name:

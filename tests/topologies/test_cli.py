@@ -56,7 +56,8 @@ def test_show_tells_json_scenarios_from_networks_by_their_top_level(topologies):
 def test_show_keeps_notes_out_of_the_result(topologies):
     Path("net").write_text("a b\na b\nc d\nd e\ne a\nf")
     status, out, err = topologies("show", "net")
-    assert (status, err) == (0, "net: merged 1 parallel link; kept all 2 unconnected parts\n")
+    alone = "net:6: warning: read 'f', alone on its line, as a node with no links\n"
+    assert (status, err) == (0, alone + "net: merged 1 parallel link; kept all 2 unconnected parts\n")
     assert out.split()[:6] == ["nodes", "6", "links", "4", "components", "2"]
 
 
