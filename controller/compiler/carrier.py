@@ -8,12 +8,13 @@ works at layer 2, including those that strip VLAN tags.
 
 from controller.compiler.cookies import LANE_ID, MARKER, MARKER_MASK, SHARED, lane_id
 from controller.inventory.model import Inventory
-from controller.rules.actions import Action, Output, Port, SetField
+from controller.rules.actions import Action, Output, OutputToOne, Port, SetField
 from controller.rules.groups import BRANCHING, Groups, branches
 from controller.rules.rule import STEER, Rule, Term
 
 LAST_POSITION = 63
 _FIELD = "eth_dst"
+_SLOT_PREFIX = 0x06C5  # locally administered, and unlike the start of any MAC that we give to hosts
 _BROADCAST = (1 << 48) - 1
 
 ANY_TAG = (0b10 << 40 | MARKER, 0b11 << 40 | MARKER_MASK)
@@ -32,14 +33,23 @@ def marks_tags(inventory: Inventory) -> bool:
     return any(switch.passes_other_traffic for switch in inventory.switches.values())
 
 
+def tag(cookie: int, position: int) -> int:
+    return (position << 2 | 0b10) << 40 | lane_id(cookie)
+
+
 def has_tag(cookie: int, position: int) -> Term:
     """The match on packets that are at this position of a lane."""
-    return _FIELD, _tag(cookie, position), None
+    return _FIELD, tag(cookie, position), None
+
+
+def answers_tag(cookie: int, position: int) -> Term:
+    """The match on a bridging VNF's answer to a packet at this position, which has the packet's two MACs swapped."""
+    return "eth_src", tag(cookie, position), None
 
 
 def write_tag(cookie: int, position: int) -> Action:
     """The action that moves a packet to this position of a lane."""
-    return SetField(_FIELD, _tag(cookie, position))
+    return SetField(_FIELD, tag(cookie, position))
 
 
 def remove_tag(mac: int) -> Action:
@@ -52,6 +62,29 @@ def removes_tag(action: Action, cookie: int) -> bool:
     return isinstance(action, SetField) and action.field == _FIELD and action.value & LANE_ID != lane_id(cookie)
 
 
+def write_mac_slot(slot: int) -> Action:
+    """The action that gives a slot to a router that runs `dscp_keeping_rules`."""
+    return SetField("eth_src", _SLOT_PREFIX << 32 | slot)
+
+
+def has_mac_slot(slot: int) -> Term:
+    """The match on packets that such a router returns with this slot. It writes only the last 32 bits."""
+    return _FIELD, slot, 0xFFFFFFFF
+
+
+def dscp_keeping_rules(*interfaces: str) -> str:
+    """The nftables rules for a router with `keep_dscp`. They move a slot from the source MAC to the destination."""
+    lines = ["table netdev chainsteer {"]
+    for number, name in enumerate(interfaces):
+        lines += (
+            f'  chain in{number} {{ type filter hook ingress device "{name}" priority 0;',
+            f"    @ll,48,16 {_SLOT_PREFIX:#06x} meta mark set @ll,64,32; }}",
+            f'  chain out{number} {{ type filter hook egress device "{name}" priority 0;',
+            "    meta mark != 0 @ll,16,32 set meta mark; }",
+        )
+    return "\n".join((*lines, "}\n"))
+
+
 def mid_lane_outputs(rule: Rule, groups: Groups) -> list[Port]:
     """The ports to which a lane's rule can send a packet that has not reached the end of the lane."""
     return _tagged_outputs(rule.actions, rule.cookie, groups, ())
@@ -62,13 +95,11 @@ def _tagged_outputs(actions: tuple[Action, ...], cookie: int, groups: Groups, en
     for action in actions:
         if isinstance(action, Output):
             ports.append(action.port)
+        elif isinstance(action, OutputToOne):
+            ports += action.ports
         elif removes_tag(action, cookie):
             break
         elif isinstance(action, BRANCHING):
             for branch, path in branches(action, groups, entered):
                 ports += _tagged_outputs(branch, cookie, groups, path)
     return ports
-
-
-def _tag(cookie: int, position: int) -> int:
-    return (position << 2 | 0b10) << 40 | lane_id(cookie)

@@ -1,23 +1,20 @@
-"""A lane, which is one direction of one chain, and the rules that carry it from endpoint to endpoint."""
+"""A lane, which is one direction of one chain, as data. `steps` finds its ports, and `lane_rules` makes its rules."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from itertools import pairwise
+from functools import lru_cache
 from operator import attrgetter
 from typing import NamedTuple
 
-from chainsteer.errors import InputError
 from controller.compiler import carrier
 from controller.compiler.cookies import fingerprint
-from controller.compiler.delivery import exit_actions
-from controller.inventory.model import Inventory
-from controller.rules.actions import IN_PORT, Action, Output, Port
-from controller.rules.rule import STEER, Rule, Term
-from placement.model.plan import Chain, Plan
+from controller.openflow.fields import in_field_order
+from controller.rules.actions import Action, Port, Resubmit
+from controller.rules.rule import PIN, STEER, Rule, Term
+from placement.model.plan import Chain
 
-ENDPOINT, LINK = 1, 2
-"""The roles of every endpoint port and link port. An instance's ports have roles that depend on its VNF type.
+ENDPOINT, LINK, PROBE = 1, 2, 3
+"""The roles of every endpoint port, single cable and probe port. Other ports have roles of their own: see `roles`.
 
 A gate marks each packet with its port's role, and a lane's rules match on it. When a new inventory gives a port
 another role, the old lanes through that port drop their packets instead of passing the wrong VNF.
@@ -25,7 +22,18 @@ another role, the old lanes through that port drop their packets instead of pass
 
 ROLE_FIELD = "metadata"
 
-_PRIORITY = 100  # any value above that of the rules which drop the rest, since no two lanes' rules overlap
+STEP_PRIORITY = 100
+"""That of the rules which match a lane's own tag. No two lanes' rules of this kind overlap."""
+HANDOVER_PRIORITY = 90
+"""That of the rules which put a packet on a lane by its port or its connection alone.
+
+A lane and its successor have the same match there. So the new rule replaces the old, once the new lane is complete.
+"""
+
+Cables = tuple[Port, ...]
+"""The ports of a link that has several cables."""
+NodePort = tuple[str, Port]
+
 _HASHED_STEP_FIELDS = attrgetter("node", "in_port", "role", "out_port", "to_instance")
 
 
@@ -33,20 +41,55 @@ class LaneStep(NamedTuple):
     """One pass of a lane through a switch."""
 
     node: str
-    in_port: Port
+    in_port: Port | Cables
     role: int
     """The role of `in_port`."""
-    out_port: Port
+    out_port: Port | Cables
     to_instance: bool
     """Whether `out_port` leads to an instance."""
 
 
-_step: Callable[[tuple[str, Port, int, Port, bool]], LaneStep] = partial(tuple.__new__, LaneStep)
-"""Makes a step without the Python call in a named tuple's constructor. A plan has a step for almost every rule."""
+class Visit(NamedTuple):
+    """A stage at a router, a proxy or a tap. A bridge needs no more than its steps say."""
+
+    stage: int
+    """Its place among the lane's instances."""
+    step: int
+    """The step that sends the packet, or a tap's copy, to the instance."""
+    mode: str
+    arms: tuple[Port, ...]
+    """The instance's ports, in the inventory's order."""
+    side: int
+    """The index of the arm that the packet enters."""
+    role: int
+    """That arm's role."""
+    mac: int = 0
+    """That arm's MAC."""
+    keeps_dscp: bool = False
+
+
+class Probing(NamedTuple):
+    """Where a lane's probes come from and go to, and the addresses that they have on the way."""
+
+    sender: Port
+    receiver: Port
+    session: Port
+    """The port whose liveness tells the receiving end whether the chain works."""
+    source: int
+    destination: int
+
+
+class Tracking(NamedTuple):
+    """How a lane records its chain in the connections that it carries."""
+
+    label: int
+    first_zone: int
+    last_zone: int
+    probing: Probing | None = None
 
 
 class LaneSpec(NamedTuple):
-    """All that a lane's rules depend on."""
+    """All that a lane's steps depend on."""
 
     request: str
     reply: bool
@@ -58,6 +101,8 @@ class LaneSpec(NamedTuple):
     """The MAC of the endpoint that the lane reaches."""
     exit: tuple[Action, ...] = ()
     """The actions of the last step, unless they only address the packet to `mac` and send it."""
+    visits: tuple[Visit, ...] = ()
+    tracking: Tracking | None = None
 
     def content_hash(self) -> int:
         """The hash that the lane's cookie is made from.
@@ -67,7 +112,8 @@ class LaneSpec(NamedTuple):
         """
         steps = tuple(map(_HASHED_STEP_FIELDS, self.steps))
         content = (self.request, self.reply, self.instances, steps, self.dpids, self.mac)
-        return fingerprint((*content, self.exit) if self.exit else content)
+        newer = (self.exit, self.visits, self.tracking)
+        return fingerprint((*content, *newer) if any(newer) else content)
 
     def destination_id(self) -> int:
         """A hash of the request, the direction and the endpoint reached, cut to the 32 bits of a register.
@@ -75,6 +121,14 @@ class LaneSpec(NamedTuple):
         Lanes with the same one deliver the same traffic to the same host, so one can stand in for another.
         """
         return fingerprint((self.request, self.reply, self.dpids[-1], self.steps[-1].out_port, self.mac)) >> 16
+
+
+class LaneStage(NamedTuple):
+    """An instance, and the steps that count the packets into and out of it. For a tap, they are the same step."""
+
+    instance: str
+    step_in: int
+    step_out: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +141,46 @@ class Lane:
     destination_id: int
     cookie: int
     rules: tuple[tuple[str, Rule], ...]
-    """The node and the rule of each step."""
+    """Each rule with its node. First comes one for each step, which every packet passes. The others follow."""
 
-    def ports(self) -> Iterator[tuple[str, Port]]:
-        """The ports that the lane needs, each with its node, in the order in which a packet passes them."""
-        return ((step.node, port) for step in self.spec.steps for port in (step.in_port, step.out_port))
+    @property
+    def node(self) -> str:
+        """The node at which the lane starts."""
+        return self.spec.steps[0].node
+
+    @property
+    def port(self) -> Port:
+        """The endpoint port at which the lane starts."""
+        port = self.spec.steps[0].in_port
+        assert not isinstance(port, tuple)
+        return port
+
+    @property
+    def stages(self) -> list[LaneStage]:
+        """The lane's instances in order."""
+        copies = {visit.stage: visit.step for visit in self.spec.visits if visit.mode == "tap"}
+        passes = (index for index, step in enumerate(self.spec.steps) if step.to_instance)
+        return [
+            LaneStage(name, copies[stage], copies[stage])
+            if stage in copies
+            else LaneStage(name, step := next(passes), step + 1)
+            for stage, name in enumerate(self.spec.instances)
+        ]
+
+    def taps(self) -> Iterator[tuple[str, str, Port]]:
+        """The instance, the node and the port of each tap. The lane works without them."""
+        for visit in self.spec.visits:
+            if visit.mode == "tap":
+                yield self.spec.instances[visit.stage], self.spec.steps[visit.step].node, visit.arms[0]
+
+    def fault(self, faults: Mapping[NodePort, str]) -> str | None:
+        """The first of these port faults that stops the lane. Of several cables, one is enough."""
+        for step in self.spec.steps:
+            for ports in (step.in_port, step.out_port):
+                causes = [faults.get((step.node, port)) for port in (ports if isinstance(ports, tuple) else (ports,))]
+                if all(causes):
+                    return causes[0]
+        return None
 
 
 class LanePair(NamedTuple):
@@ -101,92 +190,39 @@ class LanePair(NamedTuple):
     reply: Lane
 
 
-@lru_cache(maxsize=4096)
-def instance_role(vnf: str, side: int, arms: int) -> int:
-    """The role of one of an instance's `arms` ports. It leaves out the id, so that renaming loses no packet."""
-    return fingerprint(("instance", vnf, side, arms))
+class Position(NamedTuple):
+    """A place on a lane, as a switch recognises it. With no `port`, the role and the tag must be enough."""
+
+    cookie: int
+    number: int
+    port: Port | None
+    role: int
+
+    def rule(self, *actions: Action, match: tuple[Term, ...] = (), rank: int = 0) -> Rule:
+        """A rule for the packets at this position that also fit `match`. Where several fit, the highest `rank` wins."""
+        terms = in_field_order(has_role(self.role), carrier.has_tag(self.cookie, self.number), *match)
+        return Rule(self.cookie, STEER, STEP_PRIORITY + rank, self.port, terms, actions)
+
+    def jump(self) -> tuple[Action, Action]:
+        """The actions that move a packet to this position without leaving the switch."""
+        return carrier.write_tag(self.cookie, self.number), Resubmit(STEER)
+
+    def next(self) -> "Position":
+        """The following position on the same port."""
+        return self._replace(number=self.number + 1)
 
 
-def starts_lane(rule: Rule) -> bool:
-    """Whether this is a lane's first rule, which is on the same switch as its classifier."""
-    return rule.table == STEER and _has_role(ENDPOINT) in rule.match
-
-
-def lane_spec(plan: Plan, inventory: Inventory, chain: Chain, *, reply: bool) -> LaneSpec:
-    """Find a chain's ports. For a reply, `chain` runs from egress to ingress, and enters instances by the last port."""
-    switches = inventory.switches
-    ends = inventory.endpoints[chain.request]
-    source, target = (ends.egress, ends.ingress) if reply else (ends.ingress, ends.egress)
-    steps: list[LaneStep] = []
-    port, role = source.port, ENDPOINT
-    for stage, segment in enumerate(chain.segments):
-        for here, there in pairwise(segment):
-            steps.append(_step((here, port, role, switches[here].links[there], False)))
-            port, role = switches[there].links[here], LINK
-        if stage == len(chain.instances):
-            steps.append(_step((segment[-1], port, role, target.port, False)))
-        else:
-            instance = plan.instance[chain.instances[stage]]
-            arms = inventory.instances[instance.id]
-            enter, leave = (len(arms) - 1, 0) if reply else (0, len(arms) - 1)
-            steps.append(_step((segment[-1], port, role, arms[enter], True)))
-            port, role = arms[leave], instance_role(instance.vnf, leave, len(arms))
-    dpids = tuple([switches[step.node].dpid for step in steps])
-    mac, output = target.mac or 0, Output(IN_PORT if port == target.port else target.port)
-    last = exit_actions(source, target, output)
-    plain = last == (carrier.remove_tag(mac), output)
-    return LaneSpec(chain.request, reply, chain.instances, tuple(steps), dpids, mac, () if plain else last)
-
-
-def build_lane(chain: Chain, spec: LaneSpec, content_hash: int, cookie: int) -> Lane:
-    """Make one rule for each step."""
-    rules = []
-    positions = _positions(spec)
-    tag = carrier.has_tag(cookie, 0)
-    for step, position, following in zip(spec.steps, positions, (*positions[1:], None), strict=True):
-        match = (_has_role(step.role), tag)
-        actions = _output(IN_PORT if step.out_port == step.in_port else step.out_port)
-        if following is None:
-            actions = spec.exit or (carrier.remove_tag(spec.mac), *actions)
-        elif following != position:
-            actions = (carrier.write_tag(cookie, following), *actions)
-            tag = carrier.has_tag(cookie, following)
-        rules.append((step.node, Rule(cookie, STEER, _PRIORITY, step.in_port, match, actions)))
-    return Lane(chain, spec, content_hash, spec.destination_id(), cookie, tuple(rules))
-
-
-# These two are cached so that rules share their tuples, which saves both time and memory.
-@lru_cache(maxsize=4096)
-def _has_role(role: int) -> Term:
+@lru_cache(maxsize=4096)  # so that rules share the tuple, which saves both time and memory
+def has_role(role: int) -> Term:
+    """The match on packets from the ports that have this role."""
     return ROLE_FIELD, role, None
 
 
-@lru_cache(maxsize=4096)
-def _output(port: Port) -> tuple[Action, ...]:
-    return (Output(port),)
+def starts_lane(rule: Rule) -> bool:
+    """Whether this is one of the first rules of a lane or a selector, which are on the switch of its classifier."""
+    return rule.table == PIN or (rule.table == STEER and has_role(ENDPOINT) in rule.match)
 
 
-def _positions(spec: LaneSpec) -> Sequence[int]:
-    """The position that a packet has on reaching each step.
-
-    It goes up at each instance, and wherever the lane enters by the same port again, so that the input port and the
-    position always identify one step.
-    """
-    positions = []
-    position = 0
-    entered: set[tuple[str, Port]] = set()
-    after_instance = False
-    for step in spec.steps:
-        entry = (step.node, step.in_port)
-        if after_instance or entry in entered:
-            position += 1
-            entered.clear()
-        entered.add(entry)
-        positions.append(position)
-        after_instance = step.to_instance
-    if position > carrier.LAST_POSITION:
-        raise InputError(
-            f"request {spec.request!r}: its segments run in circles too often to be steered. A chain can have "
-            f"{carrier.LAST_POSITION} stages and loops in all: remove the loops from the plan."
-        )
-    return positions
+def is_handover(rule: Rule) -> bool:
+    """Whether a rule has the same match in a lane and in its successor. See `HANDOVER_PRIORITY`."""
+    return rule.priority == HANDOVER_PRIORITY and rule.table in (STEER, PIN)

@@ -7,7 +7,7 @@ asks about its own address get no answer, which keeps duplicate address detectio
 import struct
 
 from controller.compiler.cookies import SHARED
-from controller.rules.actions import IN_PORT, Action, CopyField, Output, SetField, ToController
+from controller.rules.actions import IN_PORT, Action, CopyField, Output, Port, SetField, ToController
 from controller.rules.rule import ANSWER, ARP, ARP_TYPE, CLASSIFY, IPV6, TOP, Rule, Term
 
 PROXY_MAC = 0x02_C5_7E_00_00_01
@@ -78,6 +78,16 @@ def _discovery_rules() -> list[Rule]:
 
 RULES = frozenset((*_arp_rules(), *_discovery_rules()))
 """What every switch with an endpoint needs."""
+
+
+def answering(table: int, priority: int, port: Port) -> list[Rule]:
+    """The rules that answer every question on a port that has no classifier."""
+    moved = [
+        rule._replace(table=table, priority=priority + rule.priority - TOP, port=port)
+        for rule in RULES
+        if rule.table == CLASSIFY
+    ]
+    return [*moved, *(rule for rule in RULES if rule.table != CLASSIFY)]
 
 
 def advertisement(frame: bytes) -> bytes | None:

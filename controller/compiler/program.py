@@ -1,23 +1,25 @@
 """Putting the lanes, classifiers and gates together into each switch's rules."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
 from chainsteer.errors import InputError, Problem
 from controller.compiler import carrier, neighbours
+from controller.compiler.chains import Chains, Entry, SwitchFacts
 from controller.compiler.classifier import Claim, classify
-from controller.compiler.cookies import SHARED, Cookies
-from controller.compiler.lanes import ENDPOINT, LINK, ROLE_FIELD, Lane, LanePair, build_lane, instance_role, lane_spec
+from controller.compiler.cookies import SHARED
+from controller.compiler.lanes import ENDPOINT, ROLE_FIELD, Lane, LanePair
 from controller.compiler.routes import ChainKey, ChainRoutes
+from controller.compiler.vnfs.slots import SlotsInUse
 from controller.inventory.fit import PortUse, port_uses
 from controller.inventory.model import Inventory
 from controller.rules.actions import Port, SetField
 from controller.rules.groups import Group
 from controller.rules.rule import CLASSIFY, GATE, STEER, TOP, Rule
-from placement.model.plan import Chain, Plan
+from placement.model.plan import Plan
 
 _MISSES = (Rule(SHARED, CLASSIFY, 0), Rule(SHARED, STEER, 0), carrier.TAG_MISS)
 """They drop the packets that belong to no lane."""
@@ -40,15 +42,18 @@ class Program:
     inventory: Inventory
     rules: Mapping[str, frozenset[Rule]]
     """By node."""
-    lanes: Mapping[ChainKey, LanePair]
+    chains: Chains
     ports: Mapping[str, Mapping[Port, PortUse]]
     """By node, the ports that are ours and a use of each."""
-    cookies: Cookies
     rule_lists: Mapping[str, list[Rule]]
     """What `rules` was made of. The next compilation compares lists, which is far quicker than making sets."""
     classifiers: Mapping[_NodePort, _Classifier]
     groups: Mapping[str, frozenset[Group]] = field(default_factory=dict)
     """By node, the groups that its rules use."""
+
+    @property
+    def lanes(self) -> Mapping[ChainKey, LanePair]:
+        return self.chains.lanes
 
     def all_lanes(self) -> Iterator[Lane]:
         """Both directions of every chain."""
@@ -62,38 +67,23 @@ def compile_routes(
     *,
     previous: Program | None = None,
     installed: Iterable[int] = (),
+    slots: SlotsInUse | None = None,
+    damped: Collection[ChainKey] = (),
 ) -> Program:
     """Compile a plan that fits its inventory.
 
-    `previous` only saves work. `installed` has the cookies on the switches, whose lane ids no other lane may take.
+    `previous` only saves work. For the other arguments, see `SwitchFacts`.
     """
-    cookies = Cookies(installed, marked=carrier.marks_tags(inventory))
-    reusable = _reusable_lanes(plan, inventory, previous) if previous else {}
-
-    def lane_of(key: ChainKey, chain: Chain, *, reply: bool) -> Lane:
-        lane = reusable.get((key, reply))
-        if lane and lane.chain == chain:
-            spec, content_hash = lane.spec, lane.content_hash
-        else:
-            lane, spec = None, lane_spec(plan, inventory, chain, reply=reply)
-            content_hash = spec.content_hash()
-        cookie = cookies.take(content_hash)
-        return lane if lane and lane.cookie == cookie else build_lane(chain, spec, content_hash, cookie)
-
-    lanes = {}
-    lists: defaultdict[str, list[Rule]] = defaultdict(list)
-    for key, route in routes.items():
-        lanes[key] = LanePair(lane_of(key, route.forward, reply=False), lane_of(key, route.reply, reply=True))
-        for lane in lanes[key]:
-            for node, rule in lane.rules:
-                lists[node].append(rule)
+    facts = SwitchFacts(installed, slots or {}, damped)
+    chains = Chains(plan, inventory, routes, facts, previous.chains if previous else None)
+    lists = chains.rule_lists()
 
     ports: defaultdict[str, dict[Port, PortUse]] = defaultdict(dict)
-    for use in port_uses(plan, inventory):
+    for use in (*port_uses(plan, inventory), *chains.probe_port_uses()):
         if ports[use.node].setdefault(use.port, use) is use:  # endpoints can share a port, which gets one gate
-            lists[use.node].append(_gate(use.port, _role(plan, inventory, use)))
+            lists[use.node].append(_gate(use.port, chains.roles.of(use)))
 
-    classifiers = _classifiers(_claims(plan, lanes), previous)
+    classifiers = _classifiers(_claims(plan, chains.entries), previous)
     for node in {node for node, _ in classifiers}:
         lists[node] += neighbours.RULES
     for (node, _), classifier in classifiers.items():
@@ -102,37 +92,17 @@ def compile_routes(
         node: previous.rules[node] if previous and previous.rule_lists.get(node) == own else frozenset((*own, *_MISSES))
         for node, own in lists.items()
     }
-    return Program(plan, inventory, rules, lanes, dict(ports), cookies, dict(lists), classifiers)
+    return Program(plan, inventory, rules, chains, dict(ports), dict(lists), classifiers)
 
 
-def _reusable_lanes(plan: Plan, inventory: Inventory, previous: Program) -> dict[tuple[ChainKey, bool], Lane]:
-    """By chain and direction, the lanes whose switches, instances and endpoints are as they were."""
-    before = previous.inventory
-    if before.switches != inventory.switches:
-        return {}
-    altered = {
-        name
-        for name, instance in previous.plan.instance.items()
-        if plan.instance.get(name) != instance or before.instances.get(name) != inventory.instances.get(name)
-    }
-    return {
-        (key, lane.spec.reply): lane
-        for key, pair in previous.lanes.items()
-        if before.endpoints[key.request] == inventory.endpoints.get(key.request)
-        for lane in pair
-        if altered.isdisjoint(lane.chain.instances)
-    }
-
-
-def _claims(plan: Plan, lanes: Mapping[ChainKey, LanePair]) -> dict[_NodePort, list[Claim]]:
-    """Each endpoint port's claims. A request makes one at each of its ends, which feeds its first chain."""
+def _claims(plan: Plan, entries: Mapping[tuple[str, bool], Entry]) -> dict[_NodePort, list[Claim]]:
+    """Each endpoint port's claims. A request makes one at each of its ends."""
     claims: defaultdict[_NodePort, list[Claim]] = defaultdict(list)
-    for request in plan.scenario.requests:
-        for lane in lanes.get(ChainKey(request.name), ()):
-            first = lane.spec.steps[0]
-            claims[first.node, first.in_port].append(
-                Claim(request.name, lane.spec.reply, request.match, request.priority, lane.cookie, lane.destination_id)
-            )
+    for (name, reply), entry in entries.items():
+        request = plan.scenario.request[name]
+        claims[entry.node, entry.port].append(
+            Claim(name, reply, request.match, request.priority, entry.cookie, entry.destination_id)
+        )
     return claims
 
 
@@ -149,15 +119,6 @@ def _classifiers(claims: Mapping[_NodePort, list[Claim]], previous: Program | No
     if problems:
         raise InputError(*problems)
     return classifiers
-
-
-def _role(plan: Plan, inventory: Inventory, use: PortUse) -> int:
-    if use.is_endpoint:
-        return ENDPOINT
-    match use.place:
-        case ("instances", str(name), _, int(side)):
-            return instance_role(plan.instance[name].vnf, side, len(inventory.instances[name]))
-    return LINK
 
 
 @lru_cache(maxsize=4096)

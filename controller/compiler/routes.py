@@ -22,6 +22,8 @@ class ChainKey(NamedTuple):
     request: str
     number: int = 0
     """Its place among the request's chains, from 0."""
+    standby: bool = False
+    """Whether it is that chain's standby."""
 
 
 class ChainRoute(NamedTuple):
@@ -44,10 +46,11 @@ def planned_routes(plan: Plan, inventory: Inventory) -> ChainRoutes:
     direct = _direct_paths(plan.scenario.network, frozenset(_unlisted(plan, inventory)))
     routes = {}
     for request in plan.scenario.requests:
-        for number, chain in enumerate(plan.chains_of.get(request.name, ())):
-            reply = _reply(plan.scenario, chain, direct)
-            assert reply, "the forward path is always a way back"
-            routes[ChainKey(request.name, number)] = ChainRoute(chain, reply)
+        for number, first in enumerate(plan.chains_of.get(request.name, ())):
+            for place, chain in enumerate((replace(first, standby=None), first.standby) if first.standby else (first,)):
+                reply = _reply(plan.scenario, chain, direct)
+                assert reply, "the forward path is always a way back"
+                routes[ChainKey(request.name, number, place > 0)] = ChainRoute(chain, reply)
     return routes
 
 

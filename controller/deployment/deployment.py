@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from controller.compiler.program import Program, compile_routes
 from controller.compiler.routes import ChainKey, ChainRoutes, planned_routes, reroute
+from controller.compiler.vnfs.slots import SlotsInUse
 from controller.deployment.counters import lane_hops, lane_sample
 from controller.deployment.long_names import is_record, may_be_cut
 from controller.deployment.loss import LossMonitor
@@ -35,7 +36,7 @@ class ChainState(NamedTuple):
 class Deployment:
     """Call `step` after anything has changed, and whenever `is_due`."""
 
-    def __init__(self, plan: Plan, inventory: Inventory, drain: float, now: float) -> None:
+    def __init__(self, plan: Plan, inventory: Inventory, drain: float, now: float, linger: float = 0) -> None:
         self.switches: dict[int, SwitchState] = {}
         self.steps = NextSteps(busy=True)
         self.ports: dict[str, ResolvedPorts] = {}
@@ -44,7 +45,7 @@ class Deployment:
         self._sample_at = now + _SAMPLE_SECONDS
         self._sampled: list[SwitchState] = []  # the switches whose counts have been asked for
         self._records: dict[str, frozenset[Rule]] = {}  # by node, the rules that identify its long port names
-        self._drain = drain
+        self._drain, self._linger = drain, linger
         self._waits: dict[int, WaitLevel] = {}
         self._target = Target({}, frozenset(), {})
         self.program: Program
@@ -84,6 +85,7 @@ class Deployment:
         for switch in self.switches.values():
             switch.audit(now)
         drained = any(self._stepped_at < since + self._drain <= now for since in self.steps.idle_since.values())
+        drained |= any(self._stepped_at < deadline <= now for deadline in self.steps.lingering.values())
         return self._sample(now) or drained or self._waits != self._waits_now(now)
 
     def step(self, now: float) -> None:
@@ -97,14 +99,14 @@ class Deployment:
         for dpid, switch in self.switches.items():
             switch.forget_errors(self._target.switches.get(dpid, NOTHING))
         views = {dpid: switch.view(self.name(dpid), now) for dpid, switch in self.switches.items()}
-        self.steps = next_steps(self._target, views, self.steps.idle_since, now, self._drain)
+        self.steps = next_steps(self._target, views, self.steps.idle_since, now, self._drain, self._linger)
         for dpid, change in self.steps.changes.items():
             self.switches[dpid].apply(change, now)
         self.loss.follow(self._target.lanes, self.steps.waits.keys(), now)
 
     def check_cookies(self, switch: SwitchState) -> None:
         """Choose other cookies if a switch that has just connected holds an old lane with a wanted lane's id."""
-        if self.program.cookies.clash(switch.cookies()):
+        if self.program.chains.cookies.clash(switch.cookies()):
             self._compile()
 
     def chain_states(self) -> dict[ChainKey, ChainState]:
@@ -193,9 +195,24 @@ class Deployment:
         """The cookies of our rules on all the switches."""
         return {cookie for switch in self.switches.values() for cookie in switch.cookies()}
 
+    def _slots_in_use(self) -> SlotsInUse:
+        """The slots that the rules on the routers' switches use, or may do once the change under way is done."""
+        in_use = {}
+        for node in {request.node for request in self.program.chains.slots.given}:
+            ports = {number: port for port, number in self.ports.get(node, _UNSEEN).numbers.items()}
+            for number, slot in self.switches[self.inventory.switches[node].dpid].slots():
+                if number in ports:
+                    in_use[(node, ports[number]), slot.number] = slot.owner
+        return in_use
+
     def _compile(self) -> None:
         self.program = compile_routes(
-            self.plan, self.inventory, self.routes, previous=self.program, installed=self._installed()
+            self.plan,
+            self.inventory,
+            self.routes,
+            previous=self.program,
+            installed=self._installed(),
+            slots=self._slots_in_use(),
         )
         self._stale = True
 
@@ -213,6 +230,8 @@ class Deployment:
             if self._detours != self.routes:
                 self.routes = self._detours
                 self._compile()
+        if self.program.chains.slots.clash(self._slots_in_use()):
+            self._compile()
         if self._stale:
             self._target = self._new_target()
             self._stale = False
@@ -233,12 +252,15 @@ class Deployment:
         self._stale = True
 
     def _down_hops(self) -> Iterator[Hop]:
-        """Both directions of each link that has a fault at either end."""
+        """Both directions of each link that has a fault at either end, on all of its cables."""
         for node, resolved in self.ports.items():
             for port in resolved.faults:
                 match self.program.ports[node][port].place:
                     case ("switches", _, _, str(neighbour)):
-                        yield from ((node, neighbour), (neighbour, node))
+                        if all(
+                            cable in resolved.faults for cable in self.inventory.switches[node].link_ports(neighbour)
+                        ):
+                            yield from ((node, neighbour), (neighbour, node))
 
     def _new_target(self) -> Target:
         bindings = {}
@@ -262,10 +284,20 @@ class Deployment:
                 if route.unroutable and route.failed_link:
                     down[lane.cookie] = f"{_is_down(route.failed_link)} and no other route is within the limits"
                     unroutable.add(lane.cookie)
-                elif lane.cookie in affected and (port := next((p for p in lane.ports() if p in faults), None)):
-                    down[lane.cookie] = faults[port]
-        cookies = {lane.cookie for lane in self.program.all_lanes()}
-        return Target(switches, cookies, down, unroutable)
+                elif lane.cookie in affected and (cause := lane.fault(faults)):
+                    down[lane.cookie] = cause
+        chains = self.program.chains
+        for key, router in chains.waiting.items():
+            cause = f"old chains hold all the slots of router {router!r} until they have drained"
+            down |= {lane.cookie: cause for lane in chains.lanes[key]}
+        for selector in chains.selectors:
+            own = [lane.cookie for lane in selector.lanes]
+            if all(lane in down for lane in own):
+                down[selector.cookie] = down[own[0]]
+            if unroutable.issuperset(own):
+                unroutable.add(selector.cookie)
+        cookies = {lane.cookie for lane in self.program.all_lanes()} | {each.cookie for each in chains.selectors}
+        return Target(switches, cookies, down, unroutable, chains.selector_cookies())
 
 
 def _is_down(hop: Hop) -> str:

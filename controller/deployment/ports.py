@@ -10,7 +10,7 @@ from typing import NamedTuple
 from controller.compiler.cookies import SHARED
 from controller.inventory.fit import PortUse
 from controller.inventory.model import openflow_name
-from controller.rules.actions import IN_PORT, Action, Clone, Output, Port
+from controller.rules.actions import IN_PORT, Action, Clone, LoadLivePort, Output, OutputToOne, Port
 from controller.rules.groups import Group
 from controller.rules.rule import GATE, TOP, Rule
 from controller.updates.model import Wanted
@@ -121,7 +121,10 @@ class Binding:
             if isinstance(action, Output) and action.port != IN_PORT:
                 bound.append(self._outputs[action.port])
             elif isinstance(action, Clone):
-                bound.append(Clone(self._bind_actions(action.actions)))
+                with suppress(KeyError):  # a tap that is missing gets no copy
+                    bound.append(Clone(self._bind_actions(action.actions)))
+            elif isinstance(action, (OutputToOne, LoadLivePort)):
+                bound.append(action._replace(ports=tuple(filter(None, map(self.numbers.get, action.ports)))))
             else:
                 bound.append(action)
         return tuple(bound)

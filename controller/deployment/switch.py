@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from controller.compiler.cookies import fingerprint, is_ours
+from controller.compiler.vnfs.slots import Slot, slots_in
 from controller.deployment.drops import drop_cause, new_drops
 from controller.deployment.long_names import LongNames
 from controller.deployment.ports import ReportedPort
+from controller.rules.actions import Port
 from controller.rules.groups import OUR_GROUP_IDS, Group
 from controller.rules.rule import CLASSIFY, Rule
 from controller.updates.model import Change, Errors, SwitchView, TableDump, Wait, WaitLevel, Wanted
@@ -64,6 +66,8 @@ class SwitchState:
         self._cookies: set[int] = set()
         self._found_cookies: set[int] = set()
         self._cookies_from: frozenset[Rule] | None = None
+        self._slots: set[tuple[Port | None, Slot]] = set()
+        self._slots_from: frozenset[Rule] | None = None
 
     def cookies(self) -> set[int]:
         """The cookies of our rules on the switch. They are collected again only when the rules have changed."""
@@ -75,6 +79,12 @@ class SwitchState:
         """The cookies that were already on the switch when it connected. Each connection's are given only once."""
         found, self._found_cookies = self._found_cookies, set()
         return found
+
+    def slots(self) -> set[tuple[Port | None, Slot]]:
+        """The routers' slots that its rules use, or that the change under way adds, each with a port number."""
+        if self._slots_from is not self.rules:
+            self._slots_from, self._slots = self.rules, set(slots_in(self.rules or ()))
+        return self._slots.union(slots_in(self._change.add)) if self._change else self._slots
 
     def connect(self, channel: Channel, ports: Mapping[int, ReportedPort], now: float) -> None:
         self.disconnect(now)

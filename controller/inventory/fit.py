@@ -29,6 +29,8 @@ class PortUse(NamedTuple):
 
     def __str__(self) -> str:
         section, name, *rest = self.place
+        if section == "probes":
+            return f"the probes of request {name!r}"
         if section == "switches":
             return f"the link to {rest[1]!r}"
         return f"the {rest[0]} of request {name!r}" if self.is_endpoint else f"instance {name!r}"

@@ -121,7 +121,7 @@ def _encode_extension(
             return _CT + _CT_BODY.pack(action.commit, action.zone, table) + encode_actions(action.actions)
         case Multipath():
             target = _range(0, 16), NXM_HEADERS[action.field]
-            return _MULTIPATH + _MULTIPATH_BODY.pack(_HASH_FLOW, SPLIT_BASIS, _MODULO, action.count - 1, *target)
+            return _MULTIPATH + _MULTIPATH_BODY.pack(_HASH_FLOW, SPLIT_BASIS, _MODULO, action.choices - 1, *target)
         case OutputToOne():
             head = _BUNDLE_BODY.pack(_HIGHEST_RANDOM_WEIGHT, _HASH_FLOW, _MEMBERS_ARE_PORTS, len(action.ports), 0, b"")
             return _BUNDLE + head + struct.pack(f"!{len(action.ports)}H", *action.ports)

@@ -109,7 +109,7 @@ def _action(action: Action) -> str:
         case Ct():
             return _ct(action)
         case Multipath():
-            return f"multipath({_FLOW_HASH},{SPLIT_BASIS},modulo_n,{action.count},0,{_bits(action.field, 0, 16)})"
+            return f"multipath({_FLOW_HASH},{SPLIT_BASIS},modulo_n,{action.choices},0,{_bits(action.field, 0, 16)})"
         case OutputToOne():
             return f"bundle({_FLOW_HASH},0,hrw,ofport,{_members(action.ports)})"
         case LoadLivePort():

@@ -104,10 +104,10 @@ class Ct(NamedTuple):
 
 
 class Multipath(NamedTuple):
-    """Write a number below `count` to the low 16 bits of a field. Both directions of a flow get the same one."""
+    """Write a number below `choices` to the low 16 bits of a field. Both directions of a flow get the same one."""
 
     field: str
-    count: int
+    choices: int
     kind: Literal["multipath"] = "multipath"
 
 

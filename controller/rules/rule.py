@@ -5,6 +5,8 @@ CLASSIFY   packets from endpoints: a request's match puts them on its lane
 STEER      the input port and the position in the lane give the output port and the next position
 ARP        lets through the ARP requests that ask about another address than the sender's
 ANSWER     turns them into replies
+PIN        requests with several chains or stateful VNFs: the connection or the flow's hash gives the lane
+FAILOVER   swaps that lane for its standby while its probes do not get through
 """
 
 from typing import NamedTuple
@@ -17,7 +19,9 @@ CLASSIFY = 200
 STEER = 201
 ARP = 202
 ANSWER = 203
-TABLES = (GATE, CLASSIFY, STEER, ARP, ANSWER)
+PIN = 210
+FAILOVER = 211
+TABLES = (GATE, CLASSIFY, STEER, ARP, ANSWER, PIN, FAILOVER)
 
 TOP = 0xFFFF
 """The highest priority. Gates have it, so that no other application's rule takes packets out of a chain."""

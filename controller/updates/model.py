@@ -1,6 +1,6 @@
 """What the update planner is given, and what it answers. A lane is known here by its cookie."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
@@ -80,6 +80,8 @@ class Target:
     """The lanes that need a port which is down or missing, and the cause."""
     unroutable: Set[int] = frozenset()
     """The lanes in `down` with no route within the limits. No older lane may stand in, as it could overload a link."""
+    selectors: Mapping[tuple[int, ...], Sequence[tuple[int, ...]]] = field(default_factory=dict)
+    """For the two selectors of a request, the two lanes of each of its chains. Selectors are among the `lanes` too."""
 
 
 class SwitchView(NamedTuple):
@@ -110,6 +112,8 @@ class NextSteps:
     """The lanes in `waits` whose packets no older lane carries meanwhile."""
     idle_since: dict[int, float] = field(default_factory=dict)
     """The old lanes that are draining, and the time at which each stopped getting new packets."""
+    lingering: dict[int, float] = field(default_factory=dict)
+    """The old selectors whose pins keep open connections on old lanes, those lanes, and the time at which that ends."""
     busy: bool = False
     """Some switch has a change to make or to confirm."""
 

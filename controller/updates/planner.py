@@ -1,20 +1,23 @@
 """The next safe steps from the tables as they are towards the target."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from itertools import chain
 from typing import NamedTuple
 
 from controller.compiler.carrier import mid_lane_outputs
+from controller.compiler.choice.selector import chosen_lane_ids
 from controller.compiler.classifier import feeds_lane, is_classifier
-from controller.compiler.cookies import SHARED
-from controller.compiler.lanes import starts_lane
-from controller.rules.actions import IN_PORT, Port
+from controller.compiler.cookies import SHARED, lane_id
+from controller.compiler.lanes import ENDPOINT, ROLE_FIELD, has_role, is_handover, starts_lane
+from controller.compiler.roles import expected_roles
+from controller.rules.actions import IN_PORT, Action, Clone, OutputToOne, Port, SetField
 from controller.rules.groups import Group, Groups, by_id, output_ports
-from controller.rules.rule import CLASSIFY, GATE, STEER, Rule
+from controller.rules.rule import CLASSIFY, GATE, PIN, STEER, Rule, Term
 from controller.updates.groups import dependent_rules, missing_groups, unused_groups
 from controller.updates.ingress import next_classifier
 from controller.updates.model import INSTALLING, NOTHING, Change, NextSteps, SwitchView, Target, Wait, WaitLevel, Wanted
+from controller.updates.selectors import chosen_lanes, hold_up_selectors, lasting_pins, pair_selectors, report_on_lanes
 
 
 class _Difference(NamedTuple):
@@ -31,14 +34,22 @@ class _Difference(NamedTuple):
     """The wanted rules that depend on a missing group."""
     groups: Groups
     """The groups that it has."""
+    handovers: dict[Rule, Rule | None]
+    """The missing rules that must wait for the rest of their lane, each with the rule that it will replace."""
 
 
 def next_steps(
-    target: Target, views: Mapping[int, SwitchView], idle_since: Mapping[int, float], now: float, drain: float
+    target: Target,
+    views: Mapping[int, SwitchView],
+    idle_since: Mapping[int, float],
+    now: float,
+    drain: float,
+    linger: float = 0,
 ) -> NextSteps:
     """Plan one change for each switch that is free. `views` covers the target's switches and any others connected.
 
-    `idle_since` comes from the result of the last call. Losing it only makes old lanes drain for longer.
+    `idle_since` comes from the result of the last call. Losing it only makes old lanes drain for longer. Open
+    connections keep their old stateful instances for `linger` seconds.
     """
     steps = NextSteps()
     for lane, cause in target.down.items():
@@ -52,17 +63,23 @@ def next_steps(
         if view.rules is not None:
             diffs[dpid] = _difference(view, view.rules, wanted)
             _hold_up_incomplete_lanes(diffs[dpid], steps)
+    hold_up_selectors(target, steps)
+    early = {rule for diff in diffs.values() for rule in diff.handovers if rule.cookie in steps.waits}
+    _hold_up_for_handovers(diffs, steps, PIN)
+    pair_selectors(target, steps)
 
     steps.idle_since = _idle_lanes(target, diffs, idle_since, now)
     drained = {lane for lane, since in steps.idle_since.items() if now >= since + drain}
     # A switch that the plan does not know may be one whose dpid was mistyped. So it keeps its traffic until all the
     # switches that the plan needs have connected.
     plan_has_its_switches = all(dpid in diffs for dpid, wanted in target.switches.items() if wanted.lanes)
-    dead = _dead_lanes(target, diffs) if target.down else set()
+    has_old_selectors = any(rule.table == PIN for diff in diffs.values() for rule in diff.extra)
+    dead = _dead_lanes(target, diffs) if target.down or has_old_selectors else set()
+    pins = _old_pins(diffs, dead, steps, now, linger) if has_old_selectors else {}
     for dpid, diff in diffs.items():
         may_stop_traffic = dpid in target.switches or plan_has_its_switches
         ingress = _ingress_change(target, diff, dead, steps) if may_stop_traffic else None
-        change = (ingress or _inner_change(target, diff, drained))._replace(
+        change = (ingress or _inner_change(target, diff, drained, early, pins))._replace(
             add_groups=diff.missing_groups.difference(diff.view.refused),
             remove_groups=unused_groups(diff.view, diff.wanted),
         )
@@ -74,6 +91,8 @@ def next_steps(
         for rule in diff.missing:
             if rule.table == CLASSIFY and rule.cookie != SHARED:
                 steps.hold_up(rule.cookie, INSTALLING)
+    _hold_up_for_handovers(diffs, steps, STEER)
+    report_on_lanes(target, steps)
     return steps
 
 
@@ -83,31 +102,56 @@ def _difference(view: SwitchView, rules: frozenset[Rule], wanted: Wanted) -> _Di
         missing |= wanted.rules & view.change.remove
         extra |= view.change.add - wanted.rules
     groups = missing_groups(view, wanted)
-    return _Difference(view, wanted, missing, extra, groups, list(dependent_rules(wanted, groups)), by_id(view.groups))
+    handovers = {}
+    if handing_over := list(filter(is_handover, missing)):
+        old = {rule.slot: rule for rule in extra if is_handover(rule)}
+        # A pin waits even for an empty slot, since a connection can still have its label from an earlier plan.
+        handovers = {rule: old.get(rule.slot) for rule in handing_over if rule.slot in old or rule.table == PIN}
+    needs_group = list(dependent_rules(wanted, groups))
+    return _Difference(view, wanted, missing, extra, groups, needs_group, by_id(view.groups), handovers)
 
 
 def _hold_up_incomplete_lanes(diff: _Difference, steps: NextSteps) -> None:
     """Make every lane wait for which the switch lacks a steering rule, a group, or the gate of an input port."""
     refusals = {refused: Wait(WaitLevel.BLOCKED, cause) for refused, cause in diff.view.refused.items()}
     ungated: dict[Port | None, Wait] = {}
-    for rule in diff.missing:
+    unmarked: dict[Term, Wait] = {}  # for the rules that match the role of several cables, and no port
+    for rule in diff.missing.difference(diff.handovers) if diff.handovers else diff.missing:
         wait = refusals.get(rule, INSTALLING) if refusals else INSTALLING  # usually empty, and hashing a rule is slow
-        if rule.table == STEER and rule.cookie != SHARED:
+        if rule.table in (STEER, PIN) and rule.cookie != SHARED:
             steps.hold_up(rule.cookie, wait)
-        elif rule.table == GATE:
+        elif rule.table == GATE and rule.port is not None:
             ungated[rule.port] = wait
+            if (role := _role_of(rule)) not in (None, ENDPOINT):
+                unmarked[has_role(role)] = wait
     for rule in diff.wanted.rules if ungated else ():
-        if rule.table == STEER and rule.port in ungated:
-            steps.hold_up(rule.cookie, ungated[rule.port])
+        if rule.table == STEER and rule.cookie != SHARED:
+            found = unmarked.get(rule.match[0]) if rule.port is None else ungated.get(rule.port)
+            if found:
+                steps.hold_up(rule.cookie, found)
     for rule, group in diff.needs_group:
         if rule.cookie != SHARED:
             steps.hold_up(rule.cookie, refusals.get(group, INSTALLING))
 
 
+def _hold_up_for_handovers(diffs: Mapping[int, _Difference], steps: NextSteps, table: int) -> None:
+    for diff in diffs.values():
+        for rule in diff.handovers:
+            if rule.table == table:
+                cause = diff.view.refused.get(rule)
+                steps.hold_up(rule.cookie, Wait(WaitLevel.BLOCKED, cause) if cause else INSTALLING)
+
+
+def _role_of(gate: Rule) -> int | None:
+    """The role that a gate marks its packets with. One that drops has none."""
+    roles = (action.value for action in gate.actions if isinstance(action, SetField) and action.field == ROLE_FIELD)
+    return next(roles, None)
+
+
 def _idle_lanes(
     target: Target, diffs: Mapping[int, _Difference], before: Mapping[int, float], now: float
 ) -> dict[int, float]:
-    """The old lanes that no classifier feeds. Until a lane's ingress switch has been read, it may still be in use."""
+    """The old lanes that nothing feeds. Until a lane's ingress switch has been read, it may still be in use."""
     old, fed, ingress_seen = set(), set(), set()
     for diff in diffs.values():
         for rule in diff.extra:
@@ -119,6 +163,9 @@ def _idle_lanes(
                     ingress_seen.add(rule.cookie)
             elif feeds_lane(rule):
                 fed.add(rule.cookie)
+        fed.update(rule.cookie for rule in diff.handovers.values() if rule)
+    for lanes in chosen_lanes(chain(*(diff.extra for diff in diffs.values())), old).values():
+        fed |= lanes
     all_read = target.switches.keys() <= diffs.keys()
     return {lane: before.get(lane, now) for lane in old - fed if all_read or lane in ingress_seen or lane in before}
 
@@ -129,9 +176,36 @@ def _dead_lanes(target: Target, diffs: Mapping[int, _Difference]) -> set[int]:
     for diff in diffs.values():
         usable = {None, IN_PORT, *diff.view.live_ports}
         for rule in diff.extra:
-            if rule.port not in usable or not usable.issuperset(output_ports(rule.actions, diff.groups)):
+            if rule.port not in usable or not all(_can_send(action, usable, diff.groups) for action in rule.actions):
                 dead.add(rule.cookie)
-    return dead
+    old = [rule for diff in diffs.values() for rule in diff.extra]
+    chosen = chosen_lanes(old, chain(target.lanes, (rule.cookie for rule in old)))
+    return dead.union(selector for selector, lanes in chosen.items() if lanes <= dead)
+
+
+def _can_send(action: Action, usable: Set[Port | None], groups: Groups) -> bool:
+    """Whether an action has the ports that it needs. One of several cables is enough, and a tap's copy is optional."""
+    if isinstance(action, OutputToOne):
+        return not usable.isdisjoint(action.ports)
+    return isinstance(action, Clone) or usable >= set(output_ports((action,), groups))
+
+
+def _old_pins(
+    diffs: Mapping[int, _Difference], dead: Set[int], steps: NextSteps, now: float, linger: float
+) -> dict[Rule, bool]:
+    """Of the old pins that do not simply drain with their selector, whether each stays."""
+    stays = {}
+    old_lanes = {rule.cookie for diff in diffs.values() for rule in diff.extra}
+    cookies = {lane_id(cookie): cookie for cookie in old_lanes | dead}
+    for diff in diffs.values():
+        for pin in lasting_pins(diff.extra, diff.wanted):
+            if pin.cookie in steps.idle_since:
+                lanes = {cookies[each] for each in chosen_lane_ids(pin) if each in cookies}
+                deadline = steps.idle_since[pin.cookie] + linger
+                stays[pin] = now < deadline and dead.isdisjoint(lanes)
+                if stays[pin]:
+                    steps.lingering |= dict.fromkeys((pin.cookie, *lanes), deadline)
+    return stays
 
 
 def _ingress_change(target: Target, diff: _Difference, dead: set[int], steps: NextSteps) -> Change | None:
@@ -158,10 +232,13 @@ def _ingress_change(target: Target, diff: _Difference, dead: set[int], steps: Ne
     return Change(frozenset(add), frozenset(remove), atomic) if add or remove else None
 
 
-def _inner_change(target: Target, diff: _Difference, drained: set[int]) -> Change:
-    """The change to all of a switch's rules but the classifiers. It may be empty."""
+def _inner_change(
+    target: Target, diff: _Difference, drained: Set[int], early: Set[Rule], pins: Mapping[Rule, bool]
+) -> Change:
+    """The change to all of a switch's rules but the classifiers and the `early` handovers. It may be empty."""
     add = diff.missing.difference(
         diff.view.refused,
+        early,
         (rule for rule in diff.missing if is_classifier(rule)),
         (rule for rule, group in diff.needs_group if group in diff.view.refused),
     )
@@ -169,12 +246,15 @@ def _inner_change(target: Target, diff: _Difference, drained: set[int]) -> Chang
         return Change(add)
     slots = {rule.slot for rule in add}
     endpoints = {rule.port for rule in diff.wanted.rules if rule.table == GATE and rule.goto == CLASSIFY}
+    roles = {rule.port: role for rule in diff.wanted.rules if rule.table == GATE and (role := _role_of(rule))}
     old_lanes = [rule for rule in diff.extra if rule.cookie != SHARED]
     old_actions = {rule.actions for rule in old_lanes}  # far fewer than the rules
     ports_in_use = {*(rule.port for rule in old_lanes), *output_ports(chain(*old_actions), diff.groups)}
 
     def leaks(rule: Rule) -> bool:
-        """Whether an old lane sends to a port that is now an endpoint, whose host would get packets in mid-chain."""
+        """Whether an old lane sends packets in mid-chain to a port that now has a host, or another router or proxy."""
+        if any(roles.get(port, role) != role for port, role in expected_roles(rule)):
+            return True
         outputs = mid_lane_outputs(rule, diff.groups)
         return not endpoints.isdisjoint(outputs) or (IN_PORT in outputs and rule.port in endpoints)
 
@@ -185,6 +265,8 @@ def _inner_change(target: Target, diff: _Difference, drained: set[int]) -> Chang
             return True
         if rule.cookie == SHARED:
             return rule.port not in ports_in_use if rule.table == GATE else not old_lanes
+        if rule.table == PIN and rule in pins:
+            return not pins[rule]
         # An extra rule with the cookie of a wanted lane was put there by someone else.
         return rule.cookie in target.lanes or rule.cookie in drained or leaks(rule)
 

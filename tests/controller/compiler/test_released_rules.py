@@ -1,5 +1,7 @@
 """Version 1 plans compile to exactly the rules of the first release, so an upgrade replaces none of them.
 
+Only the rules for the resets that VNFs send are new.
+
 The digests were taken from that release. If one differs, compare the output of `controller rules` with its output.
 """
 
@@ -27,7 +29,8 @@ def digest(data):
 
 
 def text_digest(plan, inventory):
-    return digest("\n".join(line for lines in compile_rules(plan, inventory).values() for line in lines).encode())
+    lines = (line for lines in compile_rules(plan, inventory).values() for line in lines)
+    return digest("\n".join(line for line in lines if "table=201,priority=99," not in line).encode())
 
 
 def test_the_text_is_the_released_one_cookies_included():
@@ -41,5 +44,6 @@ def test_the_text_is_the_released_one_cookies_included():
 
 def test_the_messages_are_the_released_ones():
     rules = compile_routes(SITE.plan, SITE.inventory(), planned_routes(SITE.plan, SITE.inventory())).rules
+    rules = {node: [rule for rule in own if (rule.table, rule.priority) != (201, 99)] for node, own in rules.items()}
     by_node = (sorted(encode(rule, 1) for rule in rules[node] for encode in (wire.add, wire.delete)) for node in "abcd")
     assert digest(b"".join(message for messages in by_node for message in messages)) == "f888a31e480a6446"

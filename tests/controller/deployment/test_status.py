@@ -126,8 +126,8 @@ def test_each_chain_of_a_request_has_its_own_state_and_series(caplog):
     status = status_of(site.settle())
     assert [(c["request"], c["state"], c["forward"]["path"]) for c in status["chains"]] == [
         ("web", "up", ("a", "c")),
-        ("web", "pending", ("a", "b", "c")),
+        ("web", "down", ("a", "b", "c")),
     ]
     assert b'up{request="web"} 1.0\nchainsteer_chain_up{chain="2",request="web"} 0.0' in metrics_text(status)
     EventLog().log_changes(site.deployment, site.now)
-    assert "chain 2 of request 'web' is pending" in caplog.text
+    assert "chain 2 of request 'web' is down" in caplog.text

@@ -14,8 +14,8 @@ def use_groups(monkeypatch):
     monkeypatch.setattr("controller.deployment.deployment.compile_routes", _compile_with_groups)
 
 
-def _compile_with_groups(*arguments, previous, installed):
-    program = compile_routes(*arguments, installed=installed)
+def _compile_with_groups(*arguments, previous, **facts):
+    program = compile_routes(*arguments, **facts)
     rules, groups = {}, {}
     for node, own in program.rules.items():
         steering = {rule for rule in own if rule.table == STEER and rule.cookie != SHARED}

@@ -176,7 +176,7 @@ def _edit(action, fields, is_live):
         case PopVlan():
             fields["vlan_vid"] = 0
         case Multipath():
-            _write(fields, action.field, _flow_hash(fields) // 256 % action.count, 0, 16)
+            _write(fields, action.field, _flow_hash(fields) // 256 % action.choices, 0, 16)
         case LoadLivePort():
             _write(fields, action.field, next(filter(is_live, action.ports), NO_PORT), action.offset, 16)
         case _:

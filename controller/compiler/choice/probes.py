@@ -1,0 +1,98 @@
+"""BFD along a whole chain, by which both of its ends know whether it works.
+
+Each end has a pair of patch ports on its own bridge. One runs the BFD session, and is live only while that is up. The
+session's packets come out of the other, the peer, and from there they travel on the chain's lanes like any traffic.
+"""
+
+from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Network
+from typing import NamedTuple
+
+from controller.compiler.cookies import fingerprint
+from controller.compiler.lanes import ENDPOINT, HANDOVER_PRIORITY, PROBE, ROLE_FIELD, Position, Probing, has_role
+from controller.compiler.routes import ChainKey
+from controller.rules.actions import Output, SetField
+from controller.rules.rule import IPV4, STEER, Rule, Term
+from placement.model.plan import Plan
+from placement.model.scenario import PROTOCOLS, Request
+
+BFD_PORT = 3784
+NETWORKS = IPv4Network("198.18.0.0/16"), IPv4Network("198.19.0.0/16")
+"""The addresses of the ingress ends and of the egress ends. RFC 2544 reserves them for testing network devices."""
+
+# A session is down after three intervals without a packet. A standby carries traffic only after a failure, so it is
+# probed more slowly, which saves the switches' CPU.
+_INTERVAL_MS, _STANDBY_INTERVAL_MS = 50, 200
+_UDP: tuple[Term, ...] = (("eth_type", IPV4, None), ("ip_proto", PROTOCOLS["udp"], None))
+
+
+class ProbePort(NamedTuple):
+    """One end of a chain's BFD session. It depends only on the chain's key, so it outlasts changes of the plan."""
+
+    node: str
+    name: str
+    """The patch port that runs BFD."""
+    peer: str
+    request: str
+    bfd: Mapping[str, str]
+    """The settings in the `bfd` column of `name`."""
+    address: int
+    """The source address of its probes."""
+
+    def vsctl(self, bridge: str) -> list[str]:
+        """The arguments of `ovs-vsctl` that create both ports, or repair them."""
+        words = []
+        for port, peer in ((self.peer, self.name), (self.name, self.peer)):
+            words += ["--", "--may-exist", "add-port", bridge, port]
+            words += ["--", "set", "interface", port, "type=patch", f"options:peer={peer}"]
+        return [*words, *(f"bfd:{key}={value}" for key, value in self.bfd.items())]
+
+
+def probe_ports(plan: Plan) -> Iterator[ProbePort]:
+    """The ports that a plan needs on its switches: at both ends of each chain that has a standby, and of that."""
+    for name, chains in plan.chains_of.items():
+        for number, chain in enumerate(chains):
+            for standby in (False, True) if chain.standby else ():
+                yield from ports_of(plan.scenario.request[name], ChainKey(name, number, standby))
+
+
+def ports_of(request: Request, key: ChainKey) -> tuple[ProbePort, ProbePort]:
+    """The ports of one chain, at its ingress and at its egress."""
+    content = fingerprint(tuple(key))
+    interval = str(_STANDBY_INTERVAL_MS if key.standby else _INTERVAL_MS)
+    bfd = {"enable": "true", "min_tx": interval, "min_rx": interval}
+
+    def port(node: str, end: str, network: IPv4Network) -> ProbePort:
+        name = f"bfd{content >> 8:010x}{end}"  # with the peer's suffix, the 15 bytes that OpenFlow allows
+        address = network[1 + content % (network.num_addresses - 2)]
+        return ProbePort(node, name, f"{name}p", request.name, bfd, int(address))
+
+    return port(request.ingress, "i", NETWORKS[0]), port(request.egress, "e", NETWORKS[1])
+
+
+def probing(source: ProbePort, target: ProbePort) -> Probing:
+    """The probes of the lane between two ends."""
+    return Probing(source.peer, target.peer, target.name, source.address, target.address)
+
+
+def sending(first: Position, probes: Probing) -> Rule:
+    """The rule that puts probes on their lane. With equal UDP ports, a firewall sees both directions as one flow."""
+    actions = (
+        SetField("ipv4_src", probes.source),
+        SetField("ipv4_dst", probes.destination),
+        SetField("udp_src", BFD_PORT),
+        SetField(ROLE_FIELD, ENDPOINT),
+        *first.jump(),
+    )
+    return Rule(first.cookie, STEER, HANDOVER_PRIORITY, probes.sender, (has_role(PROBE), *_UDP), actions)
+
+
+def receiving(last: Position, probes: Probing) -> Rule:
+    """The rule that takes probes off their lane. It undoes what routers and NATs did, since BFD checks both fields."""
+    actions = (SetField("udp_dst", BFD_PORT), SetField("ip_ttl", 255), Output(probes.receiver))
+    return last.rule(*actions, match=addressed_to(probes), rank=2)
+
+
+def addressed_to(probes: Probing) -> tuple[Term, ...]:
+    """The match on the packets that the end of a lane takes for its probes."""
+    return *_UDP, ("ipv4_dst", probes.destination, None)
