@@ -7,6 +7,7 @@ import typer
 
 from chainsteer.console import example_text, new_app, note, say, say_json
 from chainsteer.errors import ChainsteerError, InputError, suggestion
+from chainsteer.garbage import paused_gc
 from controller.api.address import parse_address
 
 _HTTP = "127.0.0.1:8080"
@@ -44,18 +45,22 @@ def rules(
     switch: Annotated[str | None, typer.Option(metavar="NODE", help="Only this node's rules.")] = None,
 ) -> None:
     """Check both files, and print each switch's rules in the syntax of ovs-ofctl."""
-    from controller import compile_rules
+    from controller.compiler.program import compile_routes
+    from controller.compiler.routes import planned_routes
     from controller.inventory.sources import read_sources
+    from controller.openflow.ofctl import rule_lines
 
     sources = read_sources(plan, inventory)
     nodes = sources.plan.scenario.network.node
     if switch is not None and switch not in nodes:
         raise InputError(f"--switch: the plan has no node named {switch!r}.{suggestion(switch, nodes)}")
-    compiled = compile_rules(sources.plan, sources.inventory)
-    for line in sources.notes:
+    with paused_gc():
+        program = compile_routes(sources.plan, sources.inventory, planned_routes(sources.plan, sources.inventory))
+    for line in (*sources.notes, *program.warnings()):
         note(line)
-    for node, lines in compiled.items():
-        if switch in (None, node):
+    for node in nodes:
+        if switch in (None, node) and node in program.rules:
+            lines = rule_lines(program.rules[node])
             say("\n".join((f"# switch {node!r}, dpid {sources.inventory.switches[node].dpid:016x}", *lines)))
 
 

@@ -30,7 +30,7 @@ field, so it cannot catch the packets of a lane that is installed later.
 
 def marks_tags(inventory: Inventory) -> bool:
     """Whether tags must be recognisable as such. Otherwise they stay as they were in version 1."""
-    return any(switch.passes_other_traffic for switch in inventory.switches.values())
+    return inventory.has_lans or any(switch.passes_other_traffic for switch in inventory.switches.values())
 
 
 def tag(cookie: int, position: int) -> int:

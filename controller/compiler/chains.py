@@ -5,11 +5,12 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import NamedTuple
 
-from controller.compiler import carrier, neighbours
+from controller.compiler import carrier
 from controller.compiler.choice import probes, tracking
 from controller.compiler.choice.probes import ProbePort
 from controller.compiler.choice.selector import FAILOVER_RULES, Candidate, Part, Selector, build_selector
 from controller.compiler.cookies import Cookies, fingerprint
+from controller.compiler.endpoints import neighbours
 from controller.compiler.lane_rules import lane_rules, lay_out
 from controller.compiler.lanes import Lane, LanePair, LaneSpec, Tracking
 from controller.compiler.roles import Roles
@@ -103,7 +104,7 @@ class Chains:
         instance, arms = self._plan.instance[name], self._inventory.instances[name]
         vnf = self._plan.scenario.vnf(instance.vnf)
         for side, port in enumerate(arms) if vnf.mode in ("router", "proxy") else ():
-            yield from neighbours.answering(STEER, routed.NEIGHBOUR_PRIORITY, port)
+            yield from (*neighbours.answering(STEER, routed.NEIGHBOUR_PRIORITY, port), *neighbours.RESPONDER)
             if vnf.mode == "router" and not vnf.keep_dscp:
                 dpid = self._inventory.switches[instance.node].dpid
                 yield from routed.error_rules(dpid, arms, side, self.roles.of_arm(name, side))

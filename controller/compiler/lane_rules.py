@@ -7,8 +7,8 @@ from typing import NamedTuple
 from chainsteer.errors import InputError
 from controller.compiler import carrier
 from controller.compiler.choice import probes, tracking
+from controller.compiler.endpoints.frames import PROXY_MAC
 from controller.compiler.lanes import STEP_PRIORITY, Cables, LaneSpec, Position, Visit, has_role
-from controller.compiler.neighbours import PROXY_MAC
 from controller.compiler.roles import expecting
 from controller.compiler.vnfs import routed
 from controller.compiler.vnfs.slots import Slot

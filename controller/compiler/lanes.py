@@ -120,7 +120,8 @@ class LaneSpec(NamedTuple):
 
         Lanes with the same one deliver the same traffic to the same host, so one can stand in for another.
         """
-        return fingerprint((self.request, self.reply, self.dpids[-1], self.steps[-1].out_port, self.mac)) >> 16
+        reached = (self.dpids[-1], self.steps[-1].out_port, self.mac, *self.exit[:-1])  # the last one is the output
+        return fingerprint((self.request, self.reply, *reached)) >> 16
 
 
 class LaneStage(NamedTuple):

@@ -52,7 +52,7 @@ class StepFinder:
         switches = self._inventory.switches
         dpids = tuple([switches[step.node].dpid for step in steps])
         mac, output = target.mac or 0, Output(IN_PORT if port == target.port else target.port)
-        last = exit_actions(source, target, output)
+        last = exit_actions(source, target, output, one_switch=dpids[0] == dpids[-1])
         if last == (carrier.remove_tag(mac), output):
             last = ()
         return LaneSpec(chain.request, reply, chain.instances, tuple(steps), dpids, mac, last, tuple(visits), tracking)

@@ -63,6 +63,8 @@ def resolve(
             claimants[own].append(wanted)
         else:
             faults[wanted] = _NOT_IDENTIFIED if found else "is missing"
+    for ports in claimants.values():  # an unused instance gives way to any other use of its port
+        ports[:] = [port for port in ports if not uses[port].spare] or ports[:1]
     numbers = {}
     for number, ports in claimants.items():
         if len(ports) > 1:
@@ -72,6 +74,7 @@ def resolve(
         numbers[ports[0]] = number
         if not reported[number].up:
             faults[ports[0]] = reported[number].why_down
+    faults = {port: why for port, why in faults.items() if not uses[port].spare}
     causes = {port: f"port {port!r} of switch {uses[port].node!r} ({uses[port]}) {why}" for port, why in faults.items()}
     ambiguous = frozenset(number for number, ports in claimants.items() if len(ports) > 1)
     return ResolvedPorts(numbers, causes, ambiguous)

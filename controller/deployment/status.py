@@ -9,6 +9,7 @@ from controller.deployment.deployment import ChainState, Deployment
 from controller.deployment.drops import CAUSES
 from controller.deployment.foreign import foreign_rule_warnings
 from controller.deployment.loss import Loss
+from controller.deployment.punts import unlisted_macs
 from controller.deployment.switch import SwitchState
 from controller.rules.groups import Group, by_id
 
@@ -35,6 +36,8 @@ def switch_problems(deployment: Deployment, switch: SwitchState) -> list[str]:
     problems = list(deployment.ports[node].faults.values()) if node in deployment.ports else []
     if node is None:
         problems.append("unknown switch: its dpid is not in the inventory")
+    elif node in deployment.ports:
+        problems += unlisted_macs(node, switch.punts, deployment.ports[node].numbers, deployment.program.classifiers)
     if switch.has_duplicate:
         problems.append("a second switch has connected with the same dpid, and is ignored")
     if switch.errors:

@@ -9,6 +9,7 @@ from controller.compiler.vnfs.slots import Slot, slots_in
 from controller.deployment.drops import drop_cause, new_drops
 from controller.deployment.long_names import LongNames
 from controller.deployment.ports import ReportedPort
+from controller.deployment.punts import Punts
 from controller.rules.actions import Port
 from controller.rules.groups import OUR_GROUP_IDS, Group
 from controller.rules.rule import CLASSIFY, Rule
@@ -55,6 +56,7 @@ class SwitchState:
         self.long_names = LongNames()
         self.errors: Errors = {}
         """The errors that still apply."""
+        self.punts = Punts()
         self.has_duplicate = False
         """Whether another switch is connected with the same dpid."""
         self.read_at = self.heard_at = now

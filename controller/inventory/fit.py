@@ -8,9 +8,11 @@ from typing import NamedTuple, TypeVar
 
 from chainsteer.errors import InputError
 from chainsteer.names import Names
+from controller.inventory.lans import attachments, bridged_lans
 from controller.inventory.model import Inventory, Place, openflow_name
 from controller.rules.actions import Port
 from placement.model.plan import Plan
+from placement.model.scenario import Request
 
 _Entry = TypeVar("_Entry")
 _MOST_SUGGESTIONS = 20  # each one compares a name with all the others
@@ -22,6 +24,8 @@ class PortUse(NamedTuple):
     node: str
     port: Port
     place: Place
+    spare: bool = False
+    """It belongs to an instance that the plan does not use, so it only has to be kept closed."""
 
     @property
     def is_endpoint(self) -> bool:
@@ -48,13 +52,14 @@ def respelled(plan: Plan, inventory: Inventory) -> Inventory:
         switches=switches,
         instances=_respelled(inventory.instances, Names(plan.instance)),
         instance_macs=_respelled(inventory.instance_macs, Names(plan.instance)),
+        instance_switches={name: nodes.find(node) or node for name, node in inventory.instance_switches.items()},
         endpoints=_respelled(inventory.endpoints, Names(plan.scenario.request)),
     )
 
 
 def check_fit(plan: Plan, inventory: Inventory) -> None:
     """Raise `InputError` with everything that keeps the plan from being deployed."""
-    faults = list(_missing(plan, inventory)) or [*_shared_ports(plan, inventory), *_not_steered(inventory)]
+    faults = list(_missing(plan, inventory)) or [*_shared_ports(plan, inventory), *_routed_stages(plan, inventory)]
     if faults:
         raise InputError(*(inventory.locate(place, message) for place, message in faults))
 
@@ -65,10 +70,10 @@ def port_uses(plan: Plan, inventory: Inventory) -> Iterator[PortUse]:
         if inventory.has_link(here, there):
             for port in inventory.switches[here].link_ports(there):
                 yield PortUse(here, port, ("switches", here, "links", there))
-    for name in _used_instances(plan):
+    for name in used_instances(plan):
         for side, port in enumerate(inventory.instances[name]):
             yield PortUse(plan.instance[name].node, port, ("instances", name, "ports", side))
-    for request in plan.scenario.requests:
+    for request in _served(plan):
         ends = inventory.endpoints[request.name]
         yield PortUse(request.ingress, ends.ingress.port, ("endpoints", request.name, "ingress", "port"))
         yield PortUse(request.egress, ends.egress.port, ("endpoints", request.name, "egress", "port"))
@@ -81,18 +86,25 @@ def _respelled(entries: Mapping[str, _Entry], names: Names) -> dict[str, _Entry]
     }
 
 
-def _used_instances(plan: Plan) -> Collection[str]:
-    return dict.fromkeys(name for chain in plan.chains for name in chain.instances)
+def used_instances(plan: Plan) -> Collection[str]:
+    """The ids of the instances that a chain or a standby passes."""
+    return dict.fromkeys(name for chain in plan.chains for each in chain.with_standby for name in each.instances)
+
+
+def _served(plan: Plan) -> list[Request]:
+    return [request for request in plan.scenario.requests if request.name in plan.chains_of]
 
 
 def _missing(plan: Plan, inventory: Inventory) -> Iterator[tuple[Place, str]]:
     """A place and a message for each entry that the plan needs and the inventory lacks."""
-    segments = dict.fromkeys(segment for chain in plan.chains for segment in chain.segments)
+    segments = dict.fromkeys(
+        segment for chain in plan.chains for each in chain.with_standby for segment in each.segments
+    )
     nodes = dict.fromkeys(node for segment in segments for node in segment)
     for section, kind, needed, listed in (
         ("switches", "node", nodes, inventory.switches),
-        ("instances", "instance", _used_instances(plan), inventory.instances),
-        ("endpoints", "request", plan.scenario.request, inventory.endpoints),
+        ("instances", "instance", used_instances(plan), inventory.instances),
+        ("endpoints", "request", plan.chains_of, inventory.endpoints),
     ):
         spare = [other for other in listed if other not in needed]
         for count, name in enumerate(name for name in needed if name not in listed):
@@ -105,14 +117,26 @@ def _missing(plan: Plan, inventory: Inventory) -> Iterator[tuple[Place, str]]:
             yield ("switches", here), f"switch {here!r} has no port for the link to {there!r}: add it under 'links'."
 
 
-def _not_steered(inventory: Inventory) -> Iterator[tuple[Place, str]]:
-    """A place and a message for each key that is read, but that the compiler has no rules for."""
-    for node, switch in inventory.switches.items():
-        if switch.passes_other_traffic:
-            yield ("switches", node, "other_traffic"), "this controller cannot steer with 'other_traffic: pass'."
-    for name, ends in inventory.endpoints.items():
-        if any(end.lan or end.vlan is not None for end in ends):
-            yield ("endpoints", name), "this controller cannot steer with 'lan' or 'vlan'."
+def _routed_stages(plan: Plan, inventory: Inventory) -> Iterator[tuple[Place, str]]:
+    """A place and a message for each key that a router or a proxy needs, and that is missing."""
+    scenario = plan.scenario
+    routed = {name: vnf.mode for name, vnf in scenario.vnfs.items() if vnf.mode in ("router", "proxy")}
+    if not routed:
+        return
+    for name in used_instances(plan):
+        if (mode := routed.get(plan.instance[name].vnf)) and name not in inventory.instance_macs:
+            yield ("instances", name), f"instance {name!r} is a {mode}: add 'macs', with the MAC of each of its arms."
+    bridged = bridged_lans(plan, inventory)
+    for request in _served(plan) if bridged else ():
+        if vnf := next((name for name in request.chain if name in routed), None):
+            ends = attachments(request, inventory.endpoints[request.name])
+            for side, attachment in zip(("ingress", "egress"), ends, strict=True):
+                if attachment in bridged:
+                    yield (
+                        ("endpoints", request.name, side),
+                        f"request {request.name!r}: ARP from this LAN cannot cross the {routed[vnf]} {vnf!r}. "
+                        "Add 'gateway', with the address that its hosts use as their router.",
+                    )
 
 
 def _shared_ports(plan: Plan, inventory: Inventory) -> Iterator[tuple[Place, str]]:

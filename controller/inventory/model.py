@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
 
@@ -69,6 +70,12 @@ class Inventory:
     """Gives a message the file and line of a place."""
     instance_macs: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     """By instance id, the MAC of each arm of a router or proxy, in the order of its ports."""
+    instance_switches: Mapping[str, str] = field(default_factory=dict)
+    """By instance id, the node that the inventory gives for it. It matters only while no plan uses that instance."""
+
+    @cached_property
+    def has_lans(self) -> bool:
+        return any(end.lan for ends in self.endpoints.values() for end in ends)
 
     def has_link(self, here: str, there: str) -> bool:
         """Whether both ends of a link are listed."""

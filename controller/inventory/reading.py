@@ -11,6 +11,7 @@ from chainsteer.files.document import Document
 from chainsteer.files.fields import OR_EMPTY, Entry, Flag, Name
 from chainsteer.files.scalars import is_null, shown
 from chainsteer.garbage import paused_gc
+from chainsteer.names import Names
 from controller.inventory.model import UNTAGGED, Address, Endpoint, Ends, Inventory, SwitchConfig
 from controller.rules.actions import Port
 from placement.formats.entries import Version
@@ -118,6 +119,7 @@ class _SwitchEntry(Entry):
 class _InstancePortsEntry(Entry):
     ports: Annotated[tuple[Port, ...], PlainValidator(_arms)]
     macs: Annotated[tuple[int, ...], _one_or_more(_mac, "MAC address")] = ()
+    switch: Name | None = None
 
     @model_validator(mode="after")
     def _has_a_mac_for_each_port(self) -> Self:
@@ -170,6 +172,12 @@ def read_inventory(document: Document) -> Inventory:
         if (owner := owners.setdefault(switch.dpid, node)) != node:
             message = f"switches {owner!r} and {node!r} have the same dpid, {switch.dpid:016x}. Each needs its own."
             document.add(document.problem(("switches", node, "dpid"), message))
+    nodes, placed = Names(entry.switches if entry else ()), {}
+    for name, instance in entry.instances.items() if entry else ():
+        if instance.switch is not None:
+            placed[name] = nodes.find(instance.switch) or ""
+            if not placed[name]:
+                document.report(("instances", name, "switch"), nodes.unknown("switch", instance.switch))
     document.finish()
     assert entry is not None
     return Inventory(
@@ -178,4 +186,5 @@ def read_inventory(document: Document) -> Inventory:
         {name: Ends(ends.ingress.resolved(), ends.egress.resolved()) for name, ends in entry.endpoints.items()},
         document.problem,
         {name: instance.macs for name, instance in entry.instances.items() if instance.macs},
+        placed,
     )

@@ -5,6 +5,7 @@ from itertools import count
 from operator import attrgetter
 
 from controller.openflow import wire
+from controller.openflow.packets import UNTRACKED_XID
 from controller.rules.groups import Group, in_dependency_order
 from controller.rules.rule import Rule
 from controller.updates.model import Change, Errors, TableDump
@@ -51,6 +52,8 @@ class Session:
         self._close()
 
     def on_error(self, xid: int, error: str) -> None:
+        if xid == UNTRACKED_XID:
+            return
         refused = self._added.get(xid)
         # A bundle that fails over one rule also reports its own failure, which adds nothing.
         if refused or not self._errors:

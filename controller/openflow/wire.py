@@ -11,7 +11,7 @@ from controller.openflow.action_codec import decode_actions, encode_actions, pac
 from controller.openflow.fields import decode_terms, encode_term
 from controller.rules.actions import Action
 from controller.rules.groups import Bucket, Group, GroupType
-from controller.rules.rule import Rule
+from controller.rules.rule import TEMPORARY, Rule
 
 VERSION = 4
 """OpenFlow 1.3, as a message's header gives it."""
@@ -38,6 +38,7 @@ _FLOW = struct.Struct("!BBHIQQBBHHHIIIH2x")
 # What `dumped_entries` keeps: table, priority, two timeouts, flags, cookie, and the length of the match that follows.
 _ENTRY = struct.Struct("!BHHHH4xQ2xH")
 _SHORTEST_ENTRY = 56
+_TEMPORARY_COOKIE = TEMPORARY.to_bytes(8)[:2]
 _MATCH = struct.Struct("!HH")  # type, length
 _GROUP = struct.Struct("!HBxI")  # the command of a request or the length of a reply, type, id
 _BUCKET = struct.Struct("!HHII4x")  # length, weight, watched port, watched group
@@ -112,9 +113,11 @@ def dumped_entries(message: bytes) -> Iterator[tuple[bytes, int]]:
     """Each entry of a rule dump, with its count of packets.
 
     The age (bytes 4 to 11) and the counters (32 to 47) are cut out, so that an unchanged rule gives the same bytes.
+    `TEMPORARY` rules are left out.
     """
     for entry in _records(message, _DUMP_START, _SHORTEST_ENTRY):
-        yield entry[2:3] + entry[12:32] + entry[48:], int.from_bytes(entry[32:40])
+        if entry[24:26] != _TEMPORARY_COOKIE:
+            yield entry[2:3] + entry[12:32] + entry[48:], int.from_bytes(entry[32:40])
 
 
 def dumped_rule(entry: bytes) -> Rule:

@@ -5,6 +5,9 @@ CLASSIFY   packets from endpoints: a request's match puts them on its lane
 STEER      the input port and the position in the lane give the output port and the next position
 ARP        lets through the ARP requests that ask about another address than the sender's
 ANSWER     turns them into replies
+PUNT       sends packets to the controller, unless their port has sent too many
+LEARN      packets from a LAN: writes their sender into the next table
+HOSTS      packets for a LAN: the destination address gives the host's MAC
 PIN        requests with several chains or stateful VNFs: the connection or the flow's hash gives the lane
 FAILOVER   swaps that lane for its standby while its probes do not get through
 """
@@ -19,12 +22,18 @@ CLASSIFY = 200
 STEER = 201
 ARP = 202
 ANSWER = 203
+PUNT = 204
+LEARN = 205
+HOSTS = 206
 PIN = 210
 FAILOVER = 211
-TABLES = (GATE, CLASSIFY, STEER, ARP, ANSWER, PIN, FAILOVER)
+TABLES = (GATE, CLASSIFY, STEER, ARP, ANSWER, PUNT, LEARN, HOSTS, PIN, FAILOVER)
 
 TOP = 0xFFFF
 """The highest priority. Gates have it, so that no other application's rule takes packets out of a chain."""
+
+TEMPORARY = 0xC57D << 48
+"""How the cookies of rules start that expire by themselves, such as learned ones. They are left out of every dump."""
 
 IPV4, IPV6, ARP_TYPE = 0x0800, 0x86DD, 0x0806
 

@@ -3,12 +3,13 @@
 import socket
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
-from controller.compiler import neighbours
 from controller.compiler.cookies import SHARED
 from controller.deployment.ports import ReportedPort
-from controller.openflow import wire
+from controller.deployment.punts import Mute
+from controller.openflow import packets, wire
 from controller.openflow.session import Session
 from controller.runtime.framework import (
     App,
@@ -47,6 +48,7 @@ class Steering(App):  # type: ignore[misc]
         datapath = event.datapath
         if event.state == handler.MAIN_DISPATCHER:
             session = self._sessions[datapath] = Session(datapath.send, datapath.shut_down)
+            datapath.answer_punt = partial(self._answer_punt, datapath, session)
             self._service.connected(datapath.id, session, _ports(datapath))
         elif datapath in self._sessions:
             self._service.disconnected(datapath.id, self._sessions.pop(datapath))
@@ -72,18 +74,16 @@ class Steering(App):  # type: ignore[misc]
     def rule_removed(self, event: Any) -> None:
         self._pass_on(event.msg, self._service.rule_removed, event.msg.cookie)
 
-    @_on(events.EventOFPPacketIn)
-    def packet_punted(self, event: Any) -> None:
-        message, queue = event.msg, event.msg.datapath.send_q
+    def _answer_punt(self, datapath: Any, session: Session, message: bytes) -> None:
+        answer = self._service.packet_punted(datapath.id, session, packets.read_packet_in(message))
+        queue = datapath.send_q
         # Sending blocks on a full queue, and no host may make the controller wait.
-        if message.cookie != SHARED or queue is None or queue.qsize() > _MOST_QUEUED:
+        if answer is None or queue is None or queue.qsize() > _MOST_QUEUED:
             return
-        if answer := neighbours.advertisement(bytes(message.data)):
-            back = [messages.OFPActionOutput(message.match["in_port"])]
-            datapath = message.datapath
-            datapath.send_msg(
-                messages.OFPPacketOut(datapath, ofproto.OFP_NO_BUFFER, ofproto.OFPP_CONTROLLER, back, answer)
-            )
+        if isinstance(answer, Mute):
+            datapath.send(wire.add(answer.rule, packets.UNTRACKED_XID, answer.seconds))
+        elif data := packets.packet_out(answer):
+            datapath.send(data)
 
     def _pass_on(self, message: Any, method: Callable[..., None], *details: object) -> None:
         if session := self._sessions.get(message.datapath):
@@ -118,7 +118,15 @@ def start_app(service: Service) -> Callable[[Any, Any], None]:
 
 
 def _parse(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytes) -> Any:
-    """Parse a message as the framework does, but leave table dumps to `wire`, which is far quicker."""
+    """Parse a message as the framework does, but leave table dumps to `wire`, which is far quicker.
+
+    The packets that our rules send are answered here and make no event. So a flood of them delays no other message, and
+    no other app gets them, which might send them on.
+    """
+    if packets.sending_cookie(data) == SHARED:
+        if answer_punt := getattr(datapath, "answer_punt", None):
+            answer_punt(bytes(data))
+        return None
     if not wire.is_rule_dump(data) and not wire.is_group_dump(data):
         return messages.msg_parser(datapath, version, kind, length, xid, data)
     message = messages.OFPFlowStatsReply(datapath)  # for both kinds, so that one handler gets them in order

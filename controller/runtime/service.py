@@ -14,9 +14,11 @@ from chainsteer.errors import InputError
 from controller.compiler.cookies import is_ours
 from controller.deployment.deployment import Deployment
 from controller.deployment.ports import ReportedPort
+from controller.deployment.punts import Mute
 from controller.deployment.status import chain_entries, switch_entries
 from controller.deployment.switch import SwitchState
 from controller.inventory.sources import Source, digest, read_sources
+from controller.openflow.packets import PacketIn, PacketOut
 from controller.openflow.session import Session
 from controller.runtime.event_log import EventLog
 from controller.runtime.framework import VERSION, hub
@@ -174,6 +176,11 @@ class Service:
             if (switch := self._switch(dpid, session)) and is_ours(cookie):
                 switch.audit_soon(now)
 
+    def packet_punted(self, dpid: int, session: Session, packet: PacketIn) -> PacketOut | Mute | None:
+        """The answer to a packet from a switch. It takes no lock, so hosts cannot hold up an update or wait for one."""
+        switch = self._switch(dpid, session)
+        return switch.punts.answer(packet, switch.rules or frozenset(), time.monotonic()) if switch else None
+
     def state(self) -> str:
         """The plan's state, as `/healthz` gives it."""
         with self._locked():
@@ -226,7 +233,7 @@ class Service:
         self._last_reload = {"ok": error is None, "at": _timestamp(), "error": error}
 
     def _log_notes(self) -> None:
-        for line in self._sources.notes:
+        for line in (*self._sources.notes, *self._deployment.program.warnings()):
             log.warning("%s", line)
 
     def _resolve_extra_connections(self, now: float) -> None:

@@ -6,8 +6,8 @@ it. Only the actions differ: a match feeds its new lane, or the old one while th
 
 from collections.abc import Mapping, Set
 
-from controller.compiler.classifier import destination_id_of, feeds_lane
 from controller.compiler.cookies import SHARED
+from controller.compiler.endpoints.classifier import destination_id_of, feeds_lane, passes_other_traffic
 from controller.rules.groups import Group
 from controller.rules.rule import Rule
 from controller.updates.model import NextSteps, Wait, WaitLevel
@@ -40,7 +40,9 @@ def next_classifier(
             steps.hold_up(lane, Wait(WaitLevel.BLOCKED, cause))
         wait = steps.waits.get(lane)
 
-        if lane == SHARED or not wait:
+        if exposed and passes_other_traffic(rule):
+            choice = rule.dropping()
+        elif lane == SHARED or not wait:
             choice = rule
         elif exposed or lane in unroutable or lane in refused_lanes:
             choice = rule.dropping()
@@ -58,7 +60,11 @@ def next_classifier(
         else:
             rules.add(choice)
     # An empty classifier drops just as well, and the lanes will soon be ready.
-    return rules if existing or any(map(feeds_lane, rules)) else existing
+    return rules if existing or any(map(_forwards, rules)) else existing
+
+
+def _forwards(rule: Rule) -> bool:
+    return feeds_lane(rule) or passes_other_traffic(rule)
 
 
 def _may_stay(before: Rule, rule: Rule, wait: Wait, leaving: list[Rule]) -> bool:
@@ -74,5 +80,5 @@ def _may_stay(before: Rule, rule: Rule, wait: Wait, leaving: list[Rule]) -> bool
 
 
 def _would_interrupt(rule: Rule, existing: set[Rule]) -> bool:
-    """Whether dropping what `rule` matches would stop packets that a lane carries now."""
-    return any(feeds_lane(other) and other.overlaps(rule) for other in existing)
+    """Whether dropping what `rule` matches would stop packets that get through now."""
+    return any(_forwards(other) and other.overlaps(rule) for other in existing)

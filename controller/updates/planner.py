@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from controller.compiler.carrier import mid_lane_outputs
 from controller.compiler.choice.selector import chosen_lane_ids
-from controller.compiler.classifier import feeds_lane, is_classifier
 from controller.compiler.cookies import SHARED, lane_id
+from controller.compiler.endpoints.classifier import feeds_lane, is_classifier, passes_other_traffic
 from controller.compiler.lanes import ENDPOINT, ROLE_FIELD, has_role, is_handover, starts_lane
 from controller.compiler.roles import expected_roles
 from controller.rules.actions import IN_PORT, Action, Clone, OutputToOne, Port, SetField
@@ -223,7 +223,10 @@ def _ingress_change(target: Target, diff: _Difference, dead: set[int], steps: Ne
                 by_port[rule.port].add(rule)
     add: set[Rule] = set()
     remove: set[Rule] = set()
+    gated = {rule.port for rule in diff.extra if rule.table == GATE and rule.goto == CLASSIFY}
     for port in ports:
+        if port in gated and not wanted[port]:  # the operator's traffic depends on this rule until the gate has gone
+            wanted[port] = set(filter(passes_other_traffic, existing[port]))
         rules = next_classifier(wanted[port], existing[port], dead, target.unroutable, diff.view.refused, steps)
         add |= rules - existing[port]
         remove |= existing[port] - rules
@@ -245,8 +248,9 @@ def _inner_change(
     if not diff.extra:
         return Change(add)
     slots = {rule.slot for rule in add}
-    endpoints = {rule.port for rule in diff.wanted.rules if rule.table == GATE and rule.goto == CLASSIFY}
-    roles = {rule.port: role for rule in diff.wanted.rules if rule.table == GATE and (role := _role_of(rule))}
+    gates = {rule.port: rule for rule in diff.wanted.rules if rule.table == GATE and rule.goto is not None}
+    endpoints = {port for port, rule in gates.items() if rule.goto == CLASSIFY}
+    roles = {port: role for port, rule in gates.items() if (role := _role_of(rule))}
     old_lanes = [rule for rule in diff.extra if rule.cookie != SHARED]
     old_actions = {rule.actions for rule in old_lanes}  # far fewer than the rules
     ports_in_use = {*(rule.port for rule in old_lanes), *output_ports(chain(*old_actions), diff.groups)}
@@ -263,11 +267,19 @@ def _inner_change(
             return False
         if rule.slot in slots:
             return True
+        if rule.cookie == SHARED and rule.table == GATE and rule.goto is None:  # it only drops what no gate takes
+            return not add
+        if rule.cookie == SHARED and rule.table == GATE:  # a port must never have gates for two roles
+            return rule.port not in ports_in_use or gates.get(rule.port, rule).actions != rule.actions
         if rule.cookie == SHARED:
-            return rule.port not in ports_in_use if rule.table == GATE else not old_lanes
+            return not old_lanes and not add
         if rule.table == PIN and rule in pins:
             return not pins[rule]
         # An extra rule with the cookie of a wanted lane was put there by someone else.
         return rule.cookie in target.lanes or rule.cookie in drained or leaks(rule)
 
-    return Change(add, frozenset(filter(must_go, diff.extra)))
+    remove = frozenset(filter(must_go, diff.extra))
+    # Between the deletion of one gate and the addition of another, the operator's rules would get the port's packets.
+    opened = {rule.port for rule in remove if rule.table == GATE and rule.slot not in slots}
+    atomic = bool(opened) and any(rule.table == GATE and rule.port in opened for rule in add)
+    return Change(add, remove, atomic)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from controller.compiler import carrier
 from controller.compiler.choice.tracking import FAMILIES, UNTRACKED, WHOLE, arm_zone, ct_state
 from controller.compiler.cookies import SHARED
+from controller.compiler.endpoints.frames import PROXY_MAC
 from controller.compiler.lanes import HANDOVER_PRIORITY, STEP_PRIORITY, Position, Visit, has_role
-from controller.compiler.neighbours import PROXY_MAC
 from controller.compiler.roles import expecting
 from controller.compiler.vnfs.slots import Slot
 from controller.openflow.fields import in_field_order

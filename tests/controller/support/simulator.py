@@ -8,6 +8,7 @@ from controller.compiler.routes import ChainKey
 from controller.deployment.deployment import Deployment
 from controller.deployment.ports import ReportedPort
 from controller.rules.groups import in_dependency_order, required_groups
+from controller.rules.rule import TEMPORARY
 from controller.updates.model import TableDump
 from tests.controller.support.site import (
     CABLES,
@@ -41,6 +42,10 @@ def _fields(packet):
     for name in ("tcp", "udp", "sctp"):
         fields[f"{name}_src"], fields[f"{name}_dst"] = (0, 0) if packet.fragment else (packet.src_port, packet.dst_port)
     return fields
+
+
+def is_temporary(rule):
+    return rule.cookie >> 48 == TEMPORARY >> 48
 
 
 class Flight:
@@ -118,7 +123,7 @@ class Connection:
         self.requests.append(partial(self.answers.append, partial(self._switch.was_changed, errors)))
 
     def _dump(self):
-        packets = {rule: self._tables.packets[rule] for rule in self._tables.rules}
+        packets = {rule: self._tables.packets[rule] for rule in self._tables.rules if not is_temporary(rule)}
         self.answers.append(partial(self._switch.was_read, TableDump(packets, frozenset(self._tables.groups.values()))))
 
 

@@ -5,9 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller import compile_rules
-from controller.compiler.classifier import Claim, classify, destination_id_of
 from controller.compiler.cookies import SHARED
+from controller.compiler.endpoints.claims import Claim
+from controller.compiler.endpoints.classifier import classify, destination_id_of
+from controller.compiler.endpoints.layout import CLAIMS
 from controller.compiler.routes import ChainKey
+from controller.inventory.model import Endpoint
 from controller.rules.rule import CLASSIFY
 from placement import InputError
 from placement.model.scenario import Match
@@ -19,7 +22,11 @@ PORTS = st.integers(0, 65535)
 
 
 def claim(number, match, priority=0):
-    return Claim(f"r{number}", False, match, priority, SHARED + 1 + number, number)
+    return Claim(f"r{number}", False, match, priority, SHARED + 1 + number, number, Endpoint(1, 2))
+
+
+def rules_of(claims):
+    return [rule for rule in classify("a", 1, claims).rules if rule.priority in CLAIMS]
 
 
 def with_fallback(match):
@@ -83,7 +90,7 @@ def test_deleting_a_chains_rules_does_not_hand_its_packets_to_another():
 @given(PORTS, PORTS)
 def test_a_port_range_is_covered_exactly_by_few_rules(one, other):
     first, last = sorted((one, other))
-    rules = classify("a", 1, [claim(0, Match(protocol=UDP, dst_port=(first, last)))])
+    rules = rules_of([claim(0, Match(protocol=UDP, dst_port=(first, last)))])
     ipv4 = [rule.match[-1] for rule in rules if rule.goto and ("eth_type", 0x0800, None) in rule.match]
     blocks = sorted((low, low | 0xFFFF ^ (mask or 0xFFFF)) if f == "udp_dst" else (0, 0xFFFF) for f, low, mask in ipv4)
     assert [low for low, _ in blocks] == [first, *(high + 1 for _, high in blocks[:-1])]
@@ -92,7 +99,7 @@ def test_a_port_range_is_covered_exactly_by_few_rules(one, other):
 
 @given(st.lists(st.integers(-(10**12), 10**12) | st.integers(10**9, 10**9 + 9), min_size=1, max_size=8, unique=True))
 def test_any_priorities_keep_their_order_within_openflows_range(priorities):
-    rules = classify("a", 1, [claim(number, Match(), priority) for number, priority in enumerate(sorted(priorities))])
+    rules = rules_of([claim(number, Match(), priority) for number, priority in enumerate(sorted(priorities))])
     levels = [level for _, level in sorted({(destination_id_of(rule), rule.priority) for rule in rules if rule.goto})]
     assert levels == sorted(set(levels))
     assert len(levels) == len(priorities)
@@ -104,7 +111,10 @@ def test_any_priorities_keep_their_order_within_openflows_range(priorities):
     [
         ({"x": ("a1 c1", udp("50-60")), "y": ("a1 d1", udp("60-70"))}, "request 'x' and request 'y'"),
         ({"x": "a1 c1", "y": "b1 c1"}, "the replies of 'x' and the replies of 'y'"),
-        ({"x": ("a1 c1", udp(80)), "y": ("c1 d1", udp(53))}, "the replies of 'x' and request 'y'"),
+        (
+            {"x": ("a1 c1", udp(80)), "y": ("c1 d1", {"match": {"protocol": "udp"}})},
+            "the replies of 'x' and request 'y'",
+        ),
         ({"x": "a1 fw a1"}, "request 'x' and the replies of 'x'"),
     ],
 )

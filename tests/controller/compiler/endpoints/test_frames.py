@@ -3,7 +3,11 @@
 import pytest
 from os_ken.lib.packet import ethernet, icmpv6, ipv6, packet
 
-from controller.compiler.neighbours import advertisement
+from controller.compiler.endpoints import frames
+
+
+def advertisement(data):
+    return frames.advertisement(frames.read_frame(data))
 
 
 def frame(source, target, kind=icmpv6.ND_NEIGHBOR_SOLICIT, hops=255):

@@ -1,0 +1,168 @@
+"""The rules that tell which lane a packet from an endpoint port belongs to."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from chainsteer.errors import InputError
+from controller.compiler.cookies import SHARED
+from controller.compiler.endpoints import fragments, icmp_errors, lan, neighbours, sources
+from controller.compiler.endpoints.claims import DESTINATION_FIELD, Claim, entry_actions, sharing_a_vlan
+from controller.compiler.endpoints.layout import CLAIMS, NOT_PASSED, OTHER_TRAFFIC, PASS
+from controller.compiler.endpoints.matches import in_vlan, packet_terms
+from controller.rules.actions import Port, SetField
+from controller.rules.rule import CLASSIFY, STEER, Rule
+from placement.model.overlaps import are_opposite_services, described, families, intersection, overlapping_pairs
+
+_MOST_REPORTED = 20
+
+# Each request priority on a port is mapped to a level, and each level takes two of OpenFlow's 65,536 priorities. So
+# there are fewer levels than possible request priorities.
+_FIRST_LEVEL, _LAST_LEVEL = (CLAIMS.start + 1) // 2, (CLAIMS.stop - 2) // 2
+_LEVELS = _LAST_LEVEL - _FIRST_LEVEL + 1
+_LEVEL_OF_ZERO = 16_000
+_EXACT_PRIORITIES = 10_000
+
+RULES = frozenset((*neighbours.RULES, *fragments.RULES, *icmp_errors.RULES))
+"""What every switch with an endpoint needs."""
+
+
+class Classifier(NamedTuple):
+    """One port's rules, and what they were compiled from."""
+
+    claims: list[Claim]
+    passes: bool
+    """Whether the packets of no request go on to the operator's rules."""
+    rules: frozenset[Rule]
+    learning: tuple[Rule, ...]
+    """Those that learn the hosts of its LANs, which are in another table."""
+    ambiguous: tuple[str, ...]
+    """A sentence for each kind of whole packet that is dropped because two requests match it."""
+    losing_fragments: tuple[str, ...]
+    """The requests whose fragments are dropped."""
+
+
+def classify(node: str, port: Port, claims: list[Claim], *, passes: bool = False) -> Classifier:
+    """Compile one port's claims. Raise `InputError` when two of equal priority want the same packets."""
+    where = f"switch {node!r}, port {port!r}"
+    # The rule above a claim's usually drops, like the one below the next level's, so the two can share a priority.
+    step = 2 if any(claim.fragments for claim in claims) else 1
+    priorities = {claim.priority for claim in claims}
+    if len(priorities) > _LEVELS // step:
+        raise InputError(f"{where}: at most {_LEVELS // step:,} different priorities fit on a port.")
+    own = {priority: 2 * level for priority, level in _levels(priorities, step).items()}
+    lowest = OTHER_TRAFFIC if passes else min(own.values())
+
+    rules = []
+    for claim in claims:
+        priority, match = own[claim.priority], claim.packets
+        for family in families(match):
+            for terms in packet_terms(match, family):
+                rules.append(rule := claim.rule(priority, terms))
+                # If someone deletes a rule, this one keeps its packets from falling through to another chain.
+                if priority > lowest:
+                    rules.append(Rule(SHARED, CLASSIFY, priority - 1, port, rule.match))
+        rules += fragments.catching(claim, priority + 1, second_lookup=step > 1)
+
+    ambiguous = []
+    for one, other in _opposite_services(where, claims):
+        common = intersection(one.packets, other.packets)
+        vlan = other.endpoint.vlan if one.endpoint.vlan is None else one.endpoint.vlan
+        for family in families(common):
+            for terms in packet_terms(common, family):
+                rules.append(Rule(SHARED, CLASSIFY, own[one.priority] + 1, port, in_vlan(vlan, terms)))
+        ambiguous.append(
+            f"{where}: {described(common)} match both {one.direction} and {other.direction}, and are dropped. "
+            "If there are such packets, give the two requests different priorities"
+        )
+
+    if passes:
+        rules.append(Rule(SHARED, CLASSIFY, OTHER_TRAFFIC, port, (NOT_PASSED,), PASS))
+    else:
+        rules += (*icmp_errors.certain_rules(claims), *sources.listed_rules(claims))
+    rules += fragments.taking(where, claims)
+    rules += neighbours.port_rules(where, port, claims, passes=passes)
+    learning = tuple(lan.learning_rules(claim.endpoint for claim in claims))
+    losers = fragments.losers(claims, passes=passes)
+    return Classifier(claims, passes, frozenset(rules), learning, tuple(ambiguous), losers)
+
+
+def is_classifier(rule: Rule) -> bool:
+    """Whether a rule is part of one port's classifier, whether it feeds a lane or not."""
+    return rule.table == CLASSIFY and rule.port is not None
+
+
+def feeds_lane(rule: Rule) -> bool:
+    """Whether a classifier's rule passes its packets on to a lane."""
+    return rule.goto == STEER
+
+
+def passes_other_traffic(rule: Rule) -> bool:
+    """Whether this is the rule that hands a port's remaining packets to the operator's rules."""
+    return rule.priority == OTHER_TRAFFIC and rule.actions == PASS
+
+
+def destination_id_of(rule: Rule) -> int | None:
+    """The destination id of the lane that a classifier's rule feeds, or `None` when the rule does anything else."""
+    vlan = next((value for field, value, _ in rule.match if field == "vlan_vid"), None)
+    for action in rule.actions:
+        if isinstance(action, SetField) and action.field == DESTINATION_FIELD:
+            actions = entry_actions(rule.cookie, action.value, vlan)
+            unaltered = rule == Rule(rule.cookie, CLASSIFY, rule.priority, rule.port, rule.match, actions, STEER)
+            return action.value if unaltered else None
+    return None
+
+
+def _opposite_services(where: str, claims: list[Claim]) -> list[tuple[Claim, Claim]]:
+    """The overlaps at equal priority that are allowed. Raise `InputError` for the others."""
+    allowed: dict[tuple[Claim, Claim], None] = {}
+
+    def refused() -> Iterator[tuple[Claim, Claim]]:
+        for pair in _overlaps(claims):
+            if are_opposite_services(pair[0].direction, pair[1].direction):
+                allowed[pair] = None
+            else:
+                yield pair
+
+    faults = [
+        f"{where}: {one.direction} and {other.direction} match the same packets at priority {one.priority}: "
+        f"{described(intersection(one.packets, other.packets))}. Give them different ports, matches or priorities."
+        for one, other in dict.fromkeys(islice(refused(), _MOST_REPORTED))
+    ]
+    if faults:
+        raise InputError(*faults)
+    return list(allowed)
+
+
+def _overlaps(claims: list[Claim]) -> Iterator[tuple[Claim, Claim]]:
+    """The pairs of claims that one packet can match at the same priority."""
+    for group in sharing_a_vlan(claims) if len(claims) > 1 else ():
+        by_priority: dict[int, list[Claim]] = {}
+        for claim in group:
+            by_priority.setdefault(claim.priority, []).append(claim)
+        for equals in by_priority.values():
+            for one, other in overlapping_pairs([claim.packets for claim in equals]):
+                yield equals[one], equals[other]
+
+
+def _levels(priorities: Iterable[int], step: int) -> dict[int, int]:
+    """Fit any integers into the levels, in order and at least `step` apart.
+
+    A priority keeps its own level unless others on the port need it, so a new request seldom changes another's rules.
+    """
+    ordered = sorted(priorities)
+    levels = {}
+    level = _FIRST_LEVEL - step
+    for rank, priority in enumerate(ordered, start=1):
+        level = min(max(_own_level(priority), level + step), _LAST_LEVEL - step * (len(ordered) - rank))
+        levels[priority] = level
+    return levels
+
+
+def _own_level(priority: int) -> int:
+    """The level that a priority prefers: its own up to `_EXACT_PRIORITIES`, then one of 64 for each power of two."""
+    size = abs(priority)
+    if size > _EXACT_PRIORITIES:
+        exponent = size.bit_length() - 7
+        size = _EXACT_PRIORITIES + (exponent << 6) + (size >> exponent)
+    return _LEVEL_OF_ZERO + (size if priority > 0 else -size)

@@ -1,0 +1,102 @@
+"""What the controller does with the packets that one switch sends it, and how it keeps them few."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from controller.compiler.endpoints import frames, icmp_errors, lan
+from controller.compiler.endpoints.claims import NodePort
+from controller.compiler.endpoints.classifier import Classifier, is_classifier
+from controller.compiler.endpoints.layout import LAN_FIELD, REASON_FIELD
+from controller.compiler.endpoints.punts import Reason, muting
+from controller.inventory.model import mac_text
+from controller.openflow.packets import PacketIn, PacketOut
+from controller.rules.actions import Output, Port
+from controller.rules.rule import Rule
+
+MOST_FROM_A_PORT = 200
+"""The packets a second that are handled for each reason. A port that sends more is muted."""
+MOST_FROM_A_SWITCH = 1000
+"""Beyond this many a second, `_FEW` are enough to mute a port."""
+
+_FEW = 10
+# A switch answers neighbours well enough by itself. The other packets are lost while their port is muted.
+_MUTED_SECONDS: dict[int, int] = {Reason.NEIGHBOUR: 5, Reason.ICMP_ERROR: 1, Reason.UNKNOWN_HOST: 1}
+
+
+class Mute(NamedTuple):
+    """A rule to add, which expires by itself."""
+
+    rule: Rule
+    seconds: int
+
+
+class Punts:
+    """Only the thread that reads the switch's connection calls `answer`, so no packet ever waits for a lock."""
+
+    def __init__(self) -> None:
+        self.senders: dict[tuple[int, int], int] = {}
+        """By port and VLAN, the MAC that last sent ARP or neighbour discovery."""
+        self._second = 0
+        self._counts: Counter[tuple[int, int]] = Counter()
+        self._total = 0
+        self._indexed: frozenset[Rule] | None = None
+        self._classifiers: dict[Port | None, list[Rule]] = {}
+        self._lans: dict[int, Port | None] = {}
+
+    def answer(self, packet: PacketIn, rules: frozenset[Rule], now: float) -> PacketOut | Mute | None:
+        """What to send to the switch, which has these `rules`."""
+        port, reason = packet.fields.get("in_port", 0), packet.fields.get(REASON_FIELD, 0)
+        if reason not in _MUTED_SECONDS:
+            return None
+        if excess := self._count(port, reason, now):
+            # It is repeated now and then, in case there was no room to send it.
+            return Mute(muting(port, reason), _MUTED_SECONDS[reason]) if excess % MOST_FROM_A_PORT == 1 else None
+        frame = frames.read_frame(packet.data)
+        if reason == Reason.NEIGHBOUR:
+            self.senders[port, frame.vlan] = frames.sender_mac(frame)
+            advertisement = frames.advertisement(frame)
+            return PacketOut(advertisement, (Output(port),)) if advertisement else None
+        self._index(rules)
+        if reason == Reason.ICMP_ERROR:
+            actions = icmp_errors.actions_for(frame, self._classifiers.get(port, ()))
+            return PacketOut(packet.data, actions, port) if actions else None
+        question, lan_port = frames.question_for(frame), self._lans.get(packet.fields.get(LAN_FIELD, 0))
+        return PacketOut(question, (Output(lan_port),)) if question and lan_port else None
+
+    def _count(self, port: int, reason: int, now: float) -> int:
+        """Count a packet, and tell by how many its port is over the limit in this second."""
+        if int(now) != self._second:
+            self._second, self._counts, self._total = int(now), Counter(), 0
+        self._total += 1
+        self._counts[port, reason] += 1
+        if self._total > MOST_FROM_A_SWITCH and _FEW < self._counts[port, reason] <= MOST_FROM_A_PORT:
+            self._counts[port, reason] = MOST_FROM_A_PORT + 1
+        return max(0, self._counts[port, reason] - MOST_FROM_A_PORT)
+
+    def _index(self, rules: frozenset[Rule]) -> None:
+        if rules is not self._indexed:
+            classifiers: defaultdict[Port | None, list[Rule]] = defaultdict(list)
+            for rule in sorted(filter(is_classifier, rules), key=lambda rule: -rule.priority):
+                classifiers[rule.port].append(rule)
+            self._indexed, self._classifiers, self._lans = rules, classifiers, lan.ports_by_id(rules)
+
+
+def unlisted_macs(
+    node: str, punts: Punts, numbers: Mapping[Port, int], classifiers: Mapping[NodePort, Classifier]
+) -> Iterator[str]:
+    """A message for each endpoint port whose last sender has another MAC than the one that its packets are sent to."""
+    senders = punts.senders.copy()
+    ports = {number: port for port, number in numbers.items()} if senders else {}
+    named = set()
+    for (number, vlan), mac in senders.items():
+        compiled = classifiers.get((node, ports.get(number, 0)))
+        claims = [claim for claim in compiled.claims if claim.endpoint.vlan in (None, vlan)] if compiled else []
+        listed = {claim.endpoint.mac for claim in claims}
+        if listed and listed.isdisjoint((None, mac)) and number not in named:
+            named.add(number)
+            yield (
+                f"the host on port {ports[number]!r} has the MAC {mac_text(mac)}, but the packets of request "
+                f"{claims[0].request!r} are sent to {mac_text(claims[0].endpoint.mac or 0)}. Correct its 'mac' in the "
+                "inventory, or set 'lan: true' if the port has several hosts"
+            )
