@@ -4,9 +4,20 @@ from collections import Counter
 from collections.abc import Mapping
 
 from controller.compiler.cookies import SHARED, is_ours
-from controller.rules.rule import CLASSIFY, GATE, STEER, Rule
+from controller.compiler.endpoints.layout import CLAIMS, KIND_FIELD, Kind
+from controller.rules.rule import ARP_TYPE, CLASSIFY, GATE, STEER, Rule
 
-CAUSES = ("no_request", "fragment", "chain_down", "no_valid_tag", "closed_port", "neighbour_discovery")
+CAUSES = (
+    "no_request",
+    "fragment",
+    "chain_down",
+    "no_valid_tag",
+    "closed_port",
+    "neighbour_discovery",
+    "ambiguous",
+    "rejected",
+    "forged_tag",
+)
 
 
 def drop_cause(rule: Rule) -> str | None:
@@ -16,13 +27,22 @@ def drop_cause(rule: Rule) -> str | None:
     if rule.cookie != SHARED:
         return "chain_down"
     if rule.table == GATE:
-        return "closed_port"
+        return "forged_tag" if rule.port is None else "closed_port"
     if rule.table == STEER:
         return "no_valid_tag"
     fields = {field: value for field, value, _ in rule.match}
-    if rule.table != CLASSIFY or "icmpv6_type" in fields or "arp_op" in fields:
+    kind = fields.get(KIND_FIELD)
+    if rule.table != CLASSIFY or "icmpv6_type" in fields or fields.get("eth_type") == ARP_TYPE or kind == Kind.COPY:
         return "neighbour_discovery"
-    return "fragment" if fields.get("ip_frag") else "no_request"
+    if "eth_src" in fields:
+        return "forged_tag"
+    if fields.get("ip_frag") or kind == Kind.FRAGMENT:
+        return "fragment"
+    if rule.priority not in CLAIMS:
+        return "rejected" if kind == Kind.ICMP_ERROR else "no_request"
+    # A claim's own rules have even priorities. An odd one is reached only by packets that two claims match, or for the
+    # moment between the deletion of a rule by someone else and its repair.
+    return "ambiguous" if rule.priority % 2 else "rejected"
 
 
 def new_drops(before: Mapping[Rule, int], grown: Mapping[Rule, int]) -> Counter[str]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
+from controller.compiler.gates import GUARD
 from controller.openflow.action_codec import encode_actions
 from controller.rules.actions import ALL_PORTS, FLOOD, NORMAL, Action, Output
 from controller.rules.groups import BRANCHING, Groups, branches
 from controller.rules.rule import GATE, TABLES, TOP, Rule
 
 _FLOODING = (NORMAL, FLOOD, ALL_PORTS)
+_FLOODS = frozenset(map(Output, _FLOODING))
 
 # Open vSwitch's extensions, by the subtype that follows Nicira's vendor id. See its `lib/ofp-actions.c`.
 _NICIRA = (0x2320).to_bytes(4)
@@ -22,17 +24,25 @@ def foreign_rule_warnings(
 
     `groups` has all the switch's groups, and `uses` says what the plan uses each port for.
     """
-    gated = {rule.port: uses.get(rule.port) for rule in ours if rule.table == GATE and isinstance(rule.port, int)}
+    gates = [rule for rule in ours if rule.table == GATE]
+    gated = {rule.port: uses.get(rule.port) for rule in gates if isinstance(rule.port, int)}
+    # With `other_traffic: pass` a gate has a match. Other rules are then meant to use its port, and to flood.
+    shared = {rule.port for rule in gates if rule.port is not None and rule.match}
+    exclusive = {port: use for port, use in gated.items() if port not in shared}
+    guarded = any(rule.port is None for rule in gates)
     warnings = set()
     for rule in foreign if gated else ():
         which = f"a foreign rule (table {rule.table}, priority {rule.priority}, cookie {rule.cookie:#x})"
         if rule.table == GATE and rule.priority == TOP and (rule.port is None or rule.port in gated):
             warnings.add(f"{which} can take packets out of their chains: lower its priority")
+        elif rule.table == GATE and rule.priority >= GUARD and guarded and rule.port not in exclusive:
+            warnings.add(f"{which} can let packets with a forged tag into a chain: lower its priority")
         elif rule.table != GATE and rule.table in TABLES:
             warnings.add(f"{which} is in one of the controller's tables and can misdirect packets: move it")
-        elif rule.port not in gated:  # otherwise the gate takes every packet first
+        elif rule.port not in exclusive:  # otherwise the gate takes every packet first
             actions = _all_actions(rule.actions + rule.write_actions, groups, ())
-            dangers = [_danger(action, gated) for action in actions] + [_jump_danger(rule.goto)]
+            dangers = [_danger(action, exclusive) for action in actions if not (shared and action in _FLOODS)]
+            dangers.append(_jump_danger(rule.goto))
             warnings.update(f"{which} {danger}" for danger in dangers if danger)
     return sorted(warnings)
 
