@@ -10,13 +10,14 @@ from chainsteer.wording import counted
 from placement.report.labels import MOST_ZOOM, LabelSpec, LineCoverage, Spot, around, place_labels
 from placement.report.layout import lay_out, room
 from placement.report.layout.projection import Graticule
-from placement.report.text import shortened, text_width
+from placement.report.text import Unit, shortened, text_width
 from placement.report.usage import TIGHT, LinkLoad, Pop
 from topologies.network import Network
 
 _MOST_LOAD_LABELS = 2000
 _NUMBERED_POP_RADIUS = 7
 _LARGEST_DOT = 2.8
+_PLAIN_UNITS = Unit()
 
 _Wanted = tuple[str, str, LabelSpec]
 """A label's kind, its text, and its size and possible places."""
@@ -120,7 +121,9 @@ class _Sizes:
         return Stroke("tight", max(round(width, 2), 3.5)) if tight else Stroke("loaded", round(width, 2))
 
 
-def draw_picture(network: Network, pops: Sequence[Pop], loads: Sequence[LinkLoad]) -> Picture:
+def draw_picture(
+    network: Network, pops: Sequence[Pop], loads: Sequence[LinkLoad], unit: Unit = _PLAIN_UNITS
+) -> Picture:
     """Draw a network with its open PoPs and its link loads."""
     sizes = _Sizes.among(len(network.nodes))
     layout = lay_out(network, clearance=3.4 * sizes.pop - 4)
@@ -140,14 +143,14 @@ def draw_picture(network: Network, pops: Sequence[Pop], loads: Sequence[LinkLoad
         Line(
             sizes.stroke(load.peak, most, tight=load.tight),
             (marks[load.link.ends[0]].point, marks[load.link.ends[1]].point),
-            _link_title(load),
+            _link_title(load, unit),
         )
         for load in loads
     ]
     crowded = sum(abs(line.ends[0] - line.ends[1]) for line in lines) > frame.real * frame.imag / 25
     wanted = [
         *_names(network, marks, sizes, crowded),
-        *_loads(loads, lines, sizes, crowded),
+        *_loads(loads, lines, sizes, crowded, unit),
         *_degrees(layout.graticule, frame),
     ]
     wanted.sort(key=lambda label: ("pop", "tight").index(label[0]) if label[0] in ("pop", "tight") else 2)
@@ -168,13 +171,13 @@ def draw_picture(network: Network, pops: Sequence[Pop], loads: Sequence[LinkLoad
         lines=sorted(lines, key=lambda line: line.stroke),
         labels=labels,
         graticule=layout.graticule,
-        legend=[*_mark_keys(list(marks.values())), *_stroke_keys(loads, sizes, most)],
+        legend=[*_mark_keys(list(marks.values())), *_stroke_keys(loads, sizes, most, unit)],
     )
 
 
-def _link_title(load: LinkLoad) -> str:
-    limit = "" if load.link.capacity is None else f", of {load.link.capacity} each way"
-    return f"{load.hop[0]} to {load.hop[1]}: {counted(load.peak, 'unit')}, and {load.back:,} back{limit}"
+def _link_title(load: LinkLoad, unit: Unit) -> str:
+    limit = "no capacity limit" if load.link.capacity is None else f"of {unit.spelt(load.link.capacity)} each way"
+    return f"{load.hop[0]} to {load.hop[1]}: {unit.spelt(load.peak)}, and {unit.spelt(load.back)} back, {limit}"
 
 
 def _names(network: Network, marks: dict[str, Mark], sizes: _Sizes, crowded: bool) -> Iterator[_Wanted]:
@@ -187,10 +190,12 @@ def _names(network: Network, marks: dict[str, Mark], sizes: _Sizes, crowded: boo
         yield mark.kind, text, LabelSpec(size, around(mark.point, mark.radius, size), sizes.padding, covers)
 
 
-def _loads(loads: Sequence[LinkLoad], lines: Sequence[Line], sizes: _Sizes, crowded: bool) -> Iterator[_Wanted]:
+def _loads(
+    loads: Sequence[LinkLoad], lines: Sequence[Line], sizes: _Sizes, crowded: bool, unit: Unit
+) -> Iterator[_Wanted]:
     for load, line in zip(loads[:_MOST_LOAD_LABELS], lines, strict=False):
         if load.peak:
-            text = str(load.peak) if load.link.capacity is None else f"{load.peak}/{load.link.capacity}"
+            text = "/".join(unit.short(units) for units in (load.peak, load.link.capacity) if units)
             size = complex(text_width(text, 0.85 * sizes.font, bold=load.tight) + 5, 0.85 * sizes.font + 3)
             start, end = line.ends
             spots = [Spot(start + (end - start) * share) for share in (0.5, 0.42, 0.58, 0.33, 0.67, 0.25, 0.75)]
@@ -224,14 +229,14 @@ def _mark_keys(marks: Sequence[Mark]) -> Iterator[LegendEntry]:
         yield LegendEntry("location unknown", Mark("site", 3.5, guessed=True))
 
 
-def _stroke_keys(loads: Sequence[LinkLoad], sizes: _Sizes, most: int) -> Iterator[LegendEntry]:
+def _stroke_keys(loads: Sequence[LinkLoad], sizes: _Sizes, most: int, unit: Unit) -> Iterator[LegendEntry]:
     if any(not load.peak for load in loads):
         yield LegendEntry("idle link", stroke=sizes.stroke(0, most))
     if most:
         least = min(load.peak for load in loads if load.peak)
         if least < most:
-            yield LegendEntry(f"load {least:,}", stroke=sizes.stroke(least, most))
+            yield LegendEntry(f"load {unit.spelt(least)}", stroke=sizes.stroke(least, most))
         limited = " (after a slash: capacity)" if any(load.share for load in loads) else ""
-        yield LegendEntry(f"load {most:,}{limited}", stroke=sizes.stroke(most, most))
+        yield LegendEntry(f"load {unit.spelt(most)}{limited}", stroke=sizes.stroke(most, most))
     if any(load.tight for load in loads):
         yield LegendEntry(f"{TIGHT:.0%} of capacity or more", stroke=Stroke("tight", 5))

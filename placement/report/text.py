@@ -1,8 +1,11 @@
-"""Names made safe to show, short enough for a label, and measured."""
+"""Names made safe to show, short enough for a label, and measured; and numbers in the scenario's unit."""
 
 import unicodedata
+from dataclasses import dataclass
 
 from chainsteer.console import plain
+from chainsteer.files.scalars import tidy
+from chainsteer.wording import counted, format_rate
 
 _LONGEST_LABEL = 24
 # In ems, and no less than in DejaVu Sans, the widest font that a reader is likely to be given.
@@ -18,6 +21,32 @@ _WIDTHS = {
     )
     for char in chars
 }
+
+
+@dataclass(frozen=True, slots=True)
+class Unit:
+    """What sizes are shown in: Mbit/s if the `mbps` of one unit is known, and else plain units."""
+
+    mbps: float | None = None
+
+    @property
+    def name(self) -> str:
+        """What follows a number from `of`."""
+        return "units" if self.mbps is None else "Mbit/s"
+
+    def of(self, units: int) -> float:
+        """The number for a table, whose heading has the `name`."""
+        return units if self.mbps is None else tidy(round(units * self.mbps, 9))
+
+    def spelt(self, units: int) -> str:
+        """For a sentence: "3 units", or "2.5 Gbit/s"."""
+        return counted(units, "unit") if self.mbps is None else format_rate(units * self.mbps)
+
+    def short(self, units: int) -> str:
+        """For a label on a link: "3", or "2.5G"."""
+        if self.mbps is None:
+            return str(units)
+        return format_rate(float(f"{units * self.mbps:.3g}")).replace(" ", "").removesuffix("bit/s")
 
 
 def shown(text: str) -> str:

@@ -1,13 +1,16 @@
-"""What a plan takes of the network: the load on each link, and the CPUs of each PoP."""
+"""What a plan takes of the network: the load on each link, the CPUs of each PoP, and the use of each VNF type."""
 
+import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from placement.model.costs import link_cost, opening_cost
+from placement.model.costs import instance_cost, link_cost, opening_cost
 from placement.model.limits import available_cpus, instance_units
 from placement.model.load import Load
 from placement.model.plan import Instance, Plan
+from placement.model.scenario import Vnf
 from topologies.network import Hop, Link, Node
 
 TIGHT = 0.8
@@ -57,6 +60,19 @@ class Pop:
     opening: float
 
 
+@dataclass(frozen=True, slots=True)
+class VnfUse:
+    """A VNF type: its mode and other `traits` in words, and what its instances add up to."""
+
+    name: str
+    traits: list[str]
+    instances: int
+    existing: int
+    cpus: int
+    units: int
+    cost: float
+
+
 def link_loads(plan: Plan) -> list[LinkLoad]:
     """The load of every link: the fullest first, and then the busiest."""
     units = Load.of(plan.scenario, plan.chains_of).links
@@ -87,3 +103,36 @@ def open_pops(plan: Plan) -> list[Pop]:
         for node in scenario.network.nodes
         if node.name in at_node
     ]
+
+
+def vnf_uses(plan: Plan, pops: Sequence[Pop]) -> list[VnfUse]:
+    """The VNF types that have instances at these PoPs, by name."""
+    scenario, of_type = plan.scenario, defaultdict(list)
+    for pop in pops:
+        for load in pop.instances:
+            of_type[load.instance.vnf].append((load, pop.node))
+    return [
+        VnfUse(
+            name,
+            _traits(scenario.vnf(name)),
+            instances=len(loads),
+            existing=scenario.instance_count[name],
+            cpus=len(loads) * scenario.vnf(name).cpus,
+            units=sum(load.units for load, _ in loads),
+            cost=math.fsum(
+                instance_cost(scenario, name, node) for load, node in loads if load.instance.id not in scenario.instance
+            ),
+        )
+        for name, loads in sorted(of_type.items())
+    ]
+
+
+def _traits(vnf: Vnf) -> list[str]:
+    traits = {
+        "NAT": vnf.nat,
+        "stateful": vnf.stateful,
+        "not shared": not vnf.shared,
+        f"scales by {vnf.scale}": vnf.scale != 1,
+        f"at most {vnf.max_instances}": vnf.max_instances is not None,
+    }
+    return [vnf.mode, *(trait for trait, holds in traits.items() if holds)]

@@ -3,16 +3,21 @@
 const data = JSON.parse(byId("data").textContent);
 const map = byId("map");
 let chosen; // a route
-let found; // a node
+let found; // a node or a link
 
 document.body.classList.add("scripted");
-const table = new RequestTable(byId("requests"), data, showRoute);
-const viewport = new Viewport(map, data.mostZoom, drawOverlay);
+const table = new RequestTable(byId("requests"), data, showRoute, bringMapIntoView);
+const viewport = new Viewport(map, data.mostZoom, drawOverlay, (point, reach) => {
+  showPlace(placeAt(point, reach, data, viewport));
+});
 
 function drawOverlay() {
   const room = new Room(viewport.size);
   const parts = chosen ? drawRoute(chosen, data, viewport, room) : [];
-  if (found) {
+  if (found?.ends) {
+    const ends = found.ends.map((node) => xy(viewport.project(data.nodes[node])));
+    parts.push(svg("path", { class: "found", d: `M${ends.join(" ")}` }));
+  } else if (found) {
     const point = viewport.project(found);
     const box = room.find(point, { width: textWidth(found.label, "bold 11px"), height: 13 }, [found.radius + 13]);
     room.take(box, 1);
@@ -21,7 +26,8 @@ function drawOverlay() {
     parts.push(svg("text", { class: "waypoint place", x: box.x, y: box.y + 10 }, found.label));
   }
   byId("overlay").replaceChildren(...parts);
-  hideLabelsUnder(room, [...(chosen ? nodesOf(chosen).map((node) => data.nodes[node]) : []), found].filter(Boolean));
+  const named = chosen ? nodesOf(chosen, data).map((node) => data.nodes[node]) : [];
+  hideLabelsUnder(room, found && !found.ends ? [...named, found] : named);
 }
 
 // Hide the picture's own labels where the overlay lies on them, or names their nodes itself.
@@ -45,14 +51,34 @@ function hideLabelsUnder(room, named) {
 function showRoute(route) {
   [chosen, found] = [route, undefined];
   map.classList.toggle("routed", Boolean(route));
+  byId("details").replaceChildren();
   byId("itinerary").replaceChildren(...(route ? itinerary(route, data) : []));
+  byId("match").textContent = route ? matchLine(route, data) : "";
   for (const badge of document.querySelectorAll("#pops .stage")) badge.remove();
-  route?.instances.forEach((instance, stage) => {
-    byId(`cpu-${instance}`).querySelector("bdi").before(stageBadge(stopOf(route, stage)));
-  });
-  if (route) viewport.focus(nodesOf(route).map((node) => data.nodes[node]), closeUp());
+  for (const way of route ? waysOf(route) : []) {
+    way.instances.forEach((instance, stage) => {
+      byId(`cpu-${instance}`).querySelector("bdi").before(stageBadge(stopOf(way, stage, data, way !== route)));
+    });
+  }
+  if (route) viewport.focus(nodesOf(route, data).map((node) => data.nodes[node]), closeUp());
   else viewport.fit();
   viewport.draw();
+}
+
+function showPlace(place) {
+  found = place;
+  const choose = (route) => {
+    table.reveal(table.rows[route]);
+    map.focus({ preventScroll: true });
+  };
+  byId("details").replaceChildren(...(place ? (place.ends ? linkDetails : nodeDetails)(place, data, choose) : []));
+  viewport.draw();
+}
+
+// On a narrow screen the table is below the map, which may have scrolled out of view.
+function bringMapIntoView() {
+  const { top, bottom } = map.getBoundingClientRect();
+  if (top < 0 || bottom > innerHeight) map.scrollIntoView({ block: "start" });
 }
 
 // The magnification at which a few dozen nodes fill the view.
@@ -66,7 +92,7 @@ function findNode() {
   byId("find").setCustomValidity(wanted && !found ? "No node has such a name." : "");
   byId("find").reportValidity();
   if (found) viewport.focus([found], closeUp());
-  viewport.draw();
+  showPlace(found);
 }
 
 // The present view, route and all, as a file that stands alone.
@@ -88,8 +114,7 @@ function savePicture() {
     svg("svg", { ...kept, style, width, height }, ...view.children),
     footer,
   );
-  const href = URL.createObjectURL(new Blob([new XMLSerializer().serializeToString(file)], { type: "image/svg+xml" }));
-  html("a", { href, download: "network.svg" }).click();
+  download("network.svg", new XMLSerializer().serializeToString(file), "image/svg+xml");
 }
 
 byId("zoom-in").addEventListener("click", () => viewport.zoomBy(1.5));
@@ -108,17 +133,38 @@ document.addEventListener("keydown", (event) => {
   }
 });
 
-const verdictButtons = [...document.querySelectorAll("#verdict button")];
-for (const button of verdictButtons) {
-  button.addEventListener("click", () => {
-    table.reveal(table.rows[button.dataset.route]);
-    byId("network").scrollIntoView();
-    map.focus({ preventScroll: true });
+// A request or a link in another table leads to the map.
+for (const section of document.querySelectorAll("section")) {
+  const buttons = [...section.querySelectorAll("[data-route], [data-link]")];
+  if (!buttons.length) continue;
+  buttons.forEach((button, at) => {
+    button.tabIndex = at ? -1 : 0;
+    button.addEventListener("click", () => {
+      if (button.dataset.route) table.reveal(table.rows[button.dataset.route]);
+      else showPlace(data.links[button.dataset.link]);
+      byId("network").scrollIntoView();
+      map.focus({ preventScroll: true });
+    });
   });
+  stepThrough(section, () => buttons);
 }
-if (verdictButtons.length) {
-  verdictButtons[0].tabIndex = 0;
-  stepThrough(byId("verdict"), () => verdictButtons);
+
+const exported = {
+  requests: ["requests", () => requestRecords(table.matching().map((row) => row.route), data)],
+  pops: ["instances", () => instanceRecords(data)],
+  loads: ["links", () => linkRecords(data)],
+};
+for (const [id, [name, records]] of Object.entries(exported)) {
+  if (byId(id)) offerCsv(byId(id).querySelector(".bar"), name, records);
+}
+for (const other of document.querySelectorAll("section:not(#requests, #loads) table")) {
+  const heading = byId(other.parentElement.getAttribute("aria-labelledby"));
+  if (!heading.closest(".bar")) {
+    const bar = html("div", { class: "bar" });
+    heading.before(bar);
+    bar.append(heading);
+  }
+  offerCsv(heading.closest(".bar"), heading.id.replace("-title", ""), () => tableRecords(other));
 }
 
 // The first failure is what the reader came for.

@@ -1,13 +1,13 @@
 // The chosen request on the map and in words.
 
-// A segment has the colour of the stage that it leads to. Numbers and arrows say the same without it.
-const STAGE_COLOURS = ["#0b5cad", "#00795a", "#8a3fb0", "#9a5b00", "#b0306e"];
-const END_COLOUR = "#1c2530";
-const FAULT_COLOUR = "#b3261e";
+// A segment has the colour of the VNF type that it leads to. Numbers and arrows say the same without it.
+const END_COLOUR = "#66717e";
+const FAULT_COLOUR = "#d0342c";
 
-function stopOf(route, segment) {
-  if (segment === route.instances.length) return { token: "out", colour: END_COLOUR };
-  return { token: `${segment + 1}`, colour: STAGE_COLOURS[segment % STAGE_COLOURS.length] };
+// The stop at the end of a segment of a route or of its standby, whose stages are 1′, 2′ and so on.
+function stopOf(way, segment, data, isStandby = false) {
+  if (segment === way.instances.length) return { token: "out", colour: END_COLOUR };
+  return { token: `${segment + 1}${isStandby ? "′" : ""}`, colour: data.instances[way.instances[segment]].colour };
 }
 
 // What happens at each node where something does, in order.
@@ -19,7 +19,11 @@ function eventsByNode(route, data) {
     const fault = route.faults?.[stage];
     const name = data.instances[route.instances[stage]]?.label ?? "egress";
     const text = name + (fault ? ` (${fault})` : stage === route.blocked ? " (blocks it)" : "");
-    add(segment.at(-1), { ...stopOf(route, stage), text, fault });
+    add(segment.at(-1), { ...stopOf(route, stage, data), text, fault });
+  });
+  route.standby?.instances.forEach((instance, stage) => {
+    const { node, label } = data.instances[instance];
+    add(node, { ...stopOf(route.standby, stage, data, true), text: `${label} (standby)` });
   });
   if (route.observed) {
     const { left, path, reply } = route.observed;
@@ -30,27 +34,35 @@ function eventsByNode(route, data) {
   return events;
 }
 
-const nodesOf = (route) => [...new Set([...route.segments.flat(), ...(route.observed?.path ?? [])])];
+// Every line of a route: the segments of its chain and of its standby, its earlier path, and the observed one.
+function legsOf(route, data) {
+  const segments = (way, kind) =>
+    way?.segments.map((nodes, at) => ({ nodes, kind, ...stopOf(way, at, data, kind === "standby") })) ?? [];
+  const whole = (nodes, kind, colour) => (nodes ? [{ nodes, kind, colour }] : []);
+  return [
+    ...segments(route, "planned"),
+    ...segments(route.standby, "standby"),
+    ...whole(route.earlier, "earlier", END_COLOUR),
+    ...whole(route.observed?.path, "observed", FAULT_COLOUR),
+  ];
+}
 
-function drawLanes(route, pointOf, room) {
-  const legs = route.observed ? [...route.segments, route.observed.path] : route.segments;
-  const hops = laneHops(legs, pointOf);
-  const planned = hops.filter((hop) => hop.leg < route.segments.length);
+const nodesOf = (route, data) => [...new Set(legsOf(route, data).flatMap((leg) => leg.nodes))];
+
+function drawLanes(legs, pointOf, room) {
+  const hops = laneHops(legs.map((leg) => leg.nodes), pointOf);
   const [lines, signs] = [[], []];
-  legs.forEach((_, leg) => {
+  legs.forEach((stop, leg) => {
     const own = hops.filter((hop) => hop.leg === leg);
     if (!own.length) return;
-    const [first, stop] = [planned.indexOf(own[0]), stopOf(route, leg)];
-    const drawn =
-      first < 0
-        ? drawLeg(own, null, false, FAULT_COLOUR, "observed")
-        : drawLeg(own, planned[first - 1], own.at(-1) !== planned.at(-1), stop.colour, "planned");
+    const walk = hops.filter((hop) => legs[hop.leg].kind === stop.kind);
+    const drawn = drawLeg(own, walk[walk.indexOf(own[0]) - 1], own.at(-1) !== walk.at(-1), stop.colour, stop.kind);
     lines.push(...drawn.line);
     signs.push(...drawn.arrows);
     // Lanes side by side are told apart by the stop that each leads to.
-    const shared = own.filter((hop) => planned.some((other) => other !== hop && sameLink(hop, other)));
+    const shared = own.filter((hop) => walk.some((other) => other !== hop && sameLink(hop, other)));
     const longest = shared.reduce((best, hop) => (hop.length > best.length ? hop : best), { length: 0 });
-    if (first >= 0 && longest.length > 90) {
+    if (stop.token && longest.length > 90) {
       const at = longest.at(longest.length * (0.48 - 0.2 * (longest.lane % 2)) - 16);
       signs.push(token(`to ${stop.token}`, stop.colour, at));
       room.take(grown(at, 16), 5);
@@ -76,8 +88,8 @@ function nodeMark({ pop, radius }, { x, y }, hosts) {
 // The elements of a route, which take their places in `room`.
 function drawRoute(route, data, viewport, room) {
   const pointOf = (node) => viewport.project(data.nodes[node]);
-  const { lines, signs } = drawLanes(route, pointOf, room);
-  const inView = nodesOf(route).filter((node) => room.holds(pointOf(node)));
+  const { lines, signs } = drawLanes(legsOf(route, data), pointOf, room);
+  const inView = nodesOf(route, data).filter((node) => room.holds(pointOf(node)));
   for (const node of inView) room.take(grown(pointOf(node), data.nodes[node].radius + 3), 20);
   if (data.nodes.length < 100) for (const node of data.nodes) room.take(grown(viewport.project(node), 14), 0.3);
 
@@ -101,7 +113,7 @@ function drawRoute(route, data, viewport, room) {
     room.take(grown(box, 2), 30);
     texts.push(svg("text", { class: "waypoint", x: box.x, y: box.y + 10 }, label));
   }
-  const hosts = route.segments.slice(1).map((segment) => segment[0]);
+  const hosts = waysOf(route).flatMap((way) => way.instances.map((instance) => data.instances[instance].node));
   const marks = inView.map((node) => nodeMark(data.nodes[node], pointOf(node), hosts.includes(node)));
   return [...leaders, ...lines, ...marks, ...signs, ...texts];
 }
@@ -113,17 +125,29 @@ function stageBadge({ token, colour }) {
 // Every node and instance of the route in order, with names in full.
 function itinerary(route, data) {
   const name = (node) => html("bdi", {}, data.nodes[node].name);
-  const parts = [html("b", {}, html("bdi", {}, route.name), ": "), name(route.segments[0][0])];
-  route.segments.forEach((segment, stage) => {
-    for (const node of segment.slice(1)) parts.push(" → ", name(node));
-    if (stage === route.instances.length) return;
-    const id = html("bdi", {}, data.instances[route.instances[stage]].id);
-    parts.push(" ", html("span", { class: "stop" }, stageBadge(stopOf(route, stage)), id));
-  });
+  const stops = (way) => [
+    name(way.segments[0][0]),
+    ...way.segments.flatMap((segment, stage) => {
+      const hops = segment.slice(1).flatMap((node) => [" → ", name(node)]);
+      if (stage === way.instances.length) return hops;
+      const id = html("bdi", {}, data.instances[way.instances[stage]].id);
+      return [...hops, " ", html("span", { class: "stop" }, stageBadge(stopOf(way, stage, data, way !== route)), id)];
+    }),
+  ];
+  const path = (nodes) => nodes.flatMap((node) => [" → ", name(node)]).slice(1);
+  const parts = [html("b", {}, html("bdi", {}, route.name), ": "), ...stops(route)];
+  if (route.standby) parts.push(html("br"), html("b", {}, "Standby (dotted): "), ...stops(route.standby));
+  if (route.earlier) parts.push(html("br"), html("b", {}, "Earlier (thin, grey): "), ...path(route.earlier));
   if (route.observed) {
     const title = `Observed${route.observed.reply ? " reply" : ""} (dashed): `;
-    const path = route.observed.path.flatMap((node) => [" → ", name(node)]).slice(1);
-    parts.push(html("br"), html("b", { class: "failed" }, title), ...path);
+    parts.push(html("br"), html("b", { class: "failed" }, title), ...path(route.observed.path));
   }
   return parts;
+}
+
+// The packets that a route takes, and how much it carries from stage to stage.
+function matchLine({ match, priority, sizes }, data) {
+  const steps = sizes.every((size) => size === sizes[0]) ? sizes.slice(0, 1) : sizes;
+  const size = steps.map((step) => quantity(step, data)).join(" › ");
+  return `Match: ${match}${priority ? `, at priority ${priority}` : ""}. Size: ${size}.`;
 }

@@ -21,7 +21,7 @@ function stepThrough(container, buttons, onStep = () => {}) {
 }
 
 class RequestTable {
-  constructor(section, data, onChoose) {
+  constructor(section, data, onChoose, onClick) {
     Object.assign(this, { data, onChoose, body: section.querySelector("tbody"), limit: PAGE, chosen: null });
     this.rows = [...this.body.rows].map((element, at) => ({
       element,
@@ -34,6 +34,7 @@ class RequestTable {
       const row = rowOf(target);
       row.button.focus();
       this.choose(row === this.chosen ? null : row);
+      if (this.chosen) onClick();
     });
     const buttons = () => this.listed.map((row) => row.button);
     stepThrough(this.body, buttons, (button) => this.choose(rowOf(button)));
@@ -62,7 +63,8 @@ class RequestTable {
     const words = folded(byId("filter").value).split(/\s+/).filter(Boolean);
     const { nodes, instances } = this.data;
     const text = ({ element, route }) => {
-      const names = [...nodesOf(route).map((at) => nodes[at].name), ...route.instances.map((at) => instances[at].id)];
+      const ids = waysOf(route).flatMap((way) => way.instances.map((at) => instances[at].id));
+      const names = [...nodesOf(route, this.data).map((at) => nodes[at].name), ...ids];
       return folded([element.cells[0].textContent, ...names].join("\n"));
     };
     return this.ordered.filter((row) => words.every((word) => (row.text ??= text(row)).includes(word)));

@@ -1,9 +1,9 @@
 // Pan and zoom. Points move apart while marks and labels keep their size.
 
 class Viewport {
-  constructor(map, mostZoom, onChange) {
+  constructor(map, mostZoom, onChange, onClick) {
     const { width, height } = map.viewBox.baseVal;
-    Object.assign(this, { map, mostZoom, onChange, picture: { width, height } });
+    Object.assign(this, { map, mostZoom, onChange, onClick, picture: { width, height } });
     this.labels = [...map.querySelectorAll(".label")].map((element) => ({ element, zoom: +element.dataset.zoom }));
     this.centre = { x: width / 2, y: height / 2 };
     this.magnified = 1;
@@ -112,10 +112,12 @@ class Viewport {
   listenToPointers() {
     const { map } = this;
     const down = new Map();
+    let pressed;
     const apart = (a, b) => Math.hypot(a.clientX - b.clientX, a.clientY - b.clientY) || 1;
     map.addEventListener("pointerdown", (event) => {
       if (event.button) return;
       down.set(event.pointerId, event);
+      pressed = event;
       map.setPointerCapture(event.pointerId);
     });
     map.addEventListener("lostpointercapture", (event) => down.delete(event.pointerId));
@@ -126,6 +128,12 @@ class Viewport {
       if (other) this.zoomBy(apart(event, other) / apart(before, other), other);
       else this.panBy(before.clientX - event.clientX, before.clientY - event.clientY);
       down.set(event.pointerId, event);
+    });
+    map.addEventListener("click", (event) => {
+      if (pressed && apart(event, pressed) > 6) return; // the end of a drag
+      const { left, top } = map.getBoundingClientRect();
+      const point = { x: (event.clientX - left) / this.markSize, y: (event.clientY - top) / this.markSize };
+      this.onClick(point, pressed?.pointerType === "touch" ? 14 : 6);
     });
     map.addEventListener("dblclick", (event) => this.zoomBy(event.shiftKey ? 0.5 : 2, event));
     // The plain wheel is left to scroll the page.
