@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, SkipValidation, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, SkipValidation, ValidationInfo, model_validator
 
 from chainsteer.files.fields import NULLABLE, OR_EMPTY, Amount, Count, Entry, Flag, Name, Positive, Probability, ranged
 from chainsteer.files.rates import Size, Throughput
@@ -18,15 +18,16 @@ MOST_PRIORITY = 30_000
 """The limit above and below 0, so that every priority fits in OpenFlow's 16 bits."""
 
 
-def _version(value: object) -> int:
-    number = parse_number(value)
-    if number is not None and number > FORMAT_VERSION:
+def _version(value: object, info: ValidationInfo) -> int:
+    """The context of the validation is the newest version of this kind of file, if it is not a scenario or a plan."""
+    number, newest = parse_number(value), info.context or FORMAT_VERSION
+    if number is not None and number > newest:
         raise ValueError(
-            f"this file is in format {number}, and this chainsteer reads up to format {FORMAT_VERSION}. Upgrade it"
+            f"this file is in format {number}, and this chainsteer reads up to format {newest}. Upgrade it"
         )
-    if number not in (1, FORMAT_VERSION):
-        raise ValueError(f"expected 1 or {FORMAT_VERSION}, found {shown(value)}")
-    return int(number)
+    if not isinstance(number, int) or number < 1:
+        raise ValueError(f"expected {' or '.join(map(str, range(1, newest + 1)))}, found {shown(value)}")
+    return number
 
 
 def _stages(value: Any) -> Any:

@@ -13,7 +13,7 @@ from placement.formats.entries import ScenarioEntry, Versioned
 from placement.formats.requests import read_requests
 from placement.formats.vnfs import check_chains, read_instances, read_vnfs
 from placement.formats.warnings import warn_of_scenario
-from placement.model.scenario import Request, Scenario, Vnf
+from placement.model.scenario import FORMAT_VERSION, Request, Scenario, Vnf
 from topologies.loading.resolve import ResolvedNetwork, resolve_network
 from topologies.network import Network
 from topologies.scenario_file import is_plan
@@ -70,11 +70,11 @@ def _with_unit(document: Document, root: Place, resolved: ResolvedNetwork, scena
     return scenario
 
 
-def require_format(document: Document, root: Place, expected: str) -> None:
+def require_format(document: Document, root: Place, expected: str, newest: int = FORMAT_VERSION) -> None:
     """Stop at once unless there is a mapping at `root`, in a version that can be read."""
     if not isinstance(document.at(root), dict):
         document.stop(root, f"expected {expected}, found {shown(document.at(root))}")
-    if document.check(Versioned, root) is None:
+    if document.check(Versioned, root, newest) is None:
         document.finish()
 
 

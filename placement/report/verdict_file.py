@@ -77,7 +77,7 @@ def checked_verdict(document: Document, plan: Plan) -> Verdict:
     """The verdict in a document, which must be of this plan."""
     if isinstance(document.data, dict) and "scenario" in document.data and "passed" not in document.data:
         document.stop((), "this is a plan, not a verdict. `python -m emulation run PLAN --verdict FILE` writes one")
-    require_format(document, (), "a verdict, as `python -m emulation run --verdict FILE` writes it")
+    require_format(document, (), "a verdict, as `python -m emulation run --verdict FILE` writes it", newest=1)
     entry = document.validate(_VerdictEntry)
     verdict = entry.verdict()
     untested = dict.fromkeys(plan.chains_of)

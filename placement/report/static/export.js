@@ -77,7 +77,7 @@ function tableRecords({ tHead, tBodies }) {
 
 // Put a button that saves a table into the bar above it.
 function offerCsv(bar, name, records) {
-  const button = html("button", { class: "csv", "aria-label": `Save the ${name} as CSV` }, "CSV");
+  const button = html("input", { type: "button", value: "CSV", "aria-label": `Save the ${name} as CSV` });
   button.addEventListener("click", () => saveCsv(name, records()));
   (bar.querySelector(".controls") ?? bar.appendChild(html("div", { class: "controls" }))).append(button);
 }
