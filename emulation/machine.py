@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -19,6 +20,7 @@ _PACKAGE_OF = {
     "ip": "iproute2",
     "tc": "iproute2",
     "ethtool": "ethtool",
+    "nft": "nftables",
 }
 
 
@@ -26,13 +28,7 @@ def require_lab() -> None:
     """Raise `MachineError`, saying why, unless the lab can run here."""
     if sys.platform != "linux":
         raise lab_unavailable("it needs Linux")
-    missing = [program for program in _PACKAGE_OF if not shutil.which(program, path=search_path())]
-    if missing:
-        packages = " ".join(dict.fromkeys(_PACKAGE_OF[program] for program in missing))
-        raise lab_unavailable(
-            f"it needs {', '.join(missing)}. On Debian or Ubuntu: "
-            f"sudo apt-get install --no-install-recommends {packages}"
-        )
+    require_programs(_PACKAGE_OF)
     if find_spec("mininet") is None:
         raise lab_unavailable("it needs Mininet's Python package: pip install mininet")
     if os.geteuid() != 0 and not os.access("/dev/net/tun", os.R_OK | os.W_OK):
@@ -43,6 +39,17 @@ def require_lab() -> None:
     from emulation.lab.isolation import run_isolated  # loads the C library, so only on Linux
 
     run_isolated(_try_interfaces)
+
+
+def require_programs(package_of: Mapping[str, str]) -> None:
+    """Raise `MachineError`, naming the packages to install, unless all these programs are there."""
+    missing = [program for program in package_of if not shutil.which(program, path=search_path())]
+    if missing:
+        packages = " ".join(dict.fromkeys(package_of[program] for program in missing))
+        raise lab_unavailable(
+            f"it needs {', '.join(missing)}. On Debian or Ubuntu: "
+            f"sudo apt-get install --no-install-recommends {packages}"
+        )
 
 
 def _try_interfaces() -> None:

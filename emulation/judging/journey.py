@@ -1,5 +1,6 @@
 """A packet's journey as steps over switch ports: the one that the plan demands, and the one that was seen."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise, takewhile
 from operator import eq
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import LabLayout, LabPort
-from placement.model.plan import Chain, Plan, Segment
+from placement.model.plan import Chain, Segment
 from placement.model.scenario import Request
 
 
@@ -19,8 +20,13 @@ class JourneyStep(NamedTuple):
 
     @property
     def counts(self) -> bool:
-        """Whether this is a step of its own. A link is seen at both ends, and counted at the first."""
-        return self.leaving or self.port.kind != "link"
+        """Whether this is a step of its own. A link is counted at its first end, and a tap may send what it likes."""
+        return self.leaving or self.port.kind not in ("link", "tap")
+
+    @property
+    def is_copy(self) -> bool:
+        """Whether this gives a tap its copy, while the packet itself goes on."""
+        return self.port.kind == "tap"
 
     @property
     def delivers(self) -> bool:
@@ -33,16 +39,17 @@ def seen_steps(sightings: Iterable[Sighting]) -> list[JourneyStep]:
     return [step for seen in sightings if (step := JourneyStep(seen.port, seen.leaving)).counts]
 
 
-def planned_steps(
-    plan: Plan, layout: LabLayout, request: Request, *, reply: bool, seen: Sequence[JourneyStep] = ()
-) -> list[JourneyStep]:
-    """The journey that the plan demands. It ends inside the instance that is to block the request, if any.
+def chain_taken(chains: Sequence[Chain], layout: LabLayout, request: Request, sightings: Iterable[Sighting]) -> Chain:
+    """The chain that the sightings of a forward packet agree with best. Of equally good ones, the first."""
+    if len(chains) == 1:
+        return chains[0]
+    seen = seen_steps(sightings)
 
-    A packet must follow one whole chain of its request: the one that agrees longest with the steps `seen`.
-    The plan has no route for a reply that bypasses the chain. The path `seen` stands in, up to its first loop.
-    """
-    journeys = (_steps_along(chain, layout, request, reply, seen) for chain in plan.chains_of[request.name])
-    return max(journeys, key=lambda journey: common_start(journey, seen))
+    def agreement(chain: Chain) -> tuple[bool, bool, int]:
+        planned = planned_steps(chain, layout, request)
+        return set(seen) <= set(planned), set(instances_of(seen)) <= set(chain.instances), common_start(planned, seen)
+
+    return max(chains, key=agreement)
 
 
 def common_start(one: Iterable[JourneyStep], other: Iterable[JourneyStep]) -> int:
@@ -50,9 +57,19 @@ def common_start(one: Iterable[JourneyStep], other: Iterable[JourneyStep]) -> in
     return sum(takewhile(bool, map(eq, one, other)))
 
 
-def _steps_along(
-    chain: Chain, layout: LabLayout, request: Request, reply: bool, seen: Sequence[JourneyStep]
+def planned_steps(
+    chain: Chain,
+    layout: LabLayout,
+    request: Request,
+    *,
+    reply: bool = False,
+    blocked: bool = False,
+    seen: Sequence[JourneyStep] = (),
 ) -> list[JourneyStep]:
+    """The journey along a chain. That of a `blocked` packet ends inside the instance that is to drop it.
+
+    The plan has no route for a reply that bypasses the chain. The path `seen` stands in, up to its first loop.
+    """
     sender, receiver = layout.endpoints[request.name][:: -1 if reply else 1]
     instances, segments = chain.instances, chain.segments
     if reply and request.symmetric:
@@ -67,37 +84,64 @@ def _steps_along(
             box = layout.boxes[instances[stage]]
             arms = box.ports[:: -1 if reply else 1]
             steps.append(JourneyStep(arms[0], leaving=True))
-            if box.instance.vnf == request.blocked_by:
+            if blocked and box.instance.vnf == request.blocked_by:
                 return steps
-            steps.append(JourneyStep(arms[-1], leaving=False))
+            if not steps[-1].is_copy:
+                steps.append(JourneyStep(arms[-1], leaving=False))
     return [*steps, JourneyStep(receiver.port, leaving=True)]
 
 
+def with_copies_in_place(seen: Sequence[JourneyStep], planned: Sequence[JourneyStep]) -> list[JourneyStep]:
+    """The journey seen, with the copies for taps moved to their planned places, and any others to the end.
+
+    A switch sends a copy and the packet in either order. But no copy can be moved to after a step that brings the
+    packet back to a switch, if it was seen before that step.
+    """
+    copies = [n for n, step in enumerate(seen) if step.is_copy]
+    rest = [n for n, step in enumerate(seen) if not step.is_copy]
+    placed: list[int] = []
+    for step in planned if copies else ():
+        if step.is_copy:
+            returned = max((n for n in placed if not seen[n].leaving), default=0)
+            if found := next((n for n in copies if seen[n] == step and n > returned), None):
+                copies.remove(found)
+                placed.append(found)
+        elif rest and seen[rest[0]] == step:
+            placed.append(rest.pop(0))
+        else:
+            break
+    return [seen[n] for n in (*placed, *rest, *copies)]
+
+
 def as_if_sent_once(
-    seen: list[JourneyStep], planned_for: Callable[[list[JourneyStep]], list[JourneyStep]]
+    seen: list[JourneyStep], layout: LabLayout, planned_for: Callable[[list[JourneyStep]], list[JourneyStep]]
 ) -> list[JourneyStep]:
-    """The journey of a TCP segment, which its host may have sent several times because copies got lost.
+    """The journey of a TCP segment, which its host or a proxy may have sent several times because copies got lost.
 
     The copies cannot be told apart. The result is the planned journey as far as any copy got, followed by the first
     step that was not the next planned one for any copy, if there is such a step.
     """
-    if not seen or seen.count(seen[0]) == 1:
+    sendings = Counter(step for step in seen if step == seen[0] or _leaves_proxy(step, layout))
+    if sendings.total() <= 1:
         return seen
-    planned = planned_for(list(dict.fromkeys(seen)))
+    whole = planned_for(list(dict.fromkeys(seen)))
+    tapped = Counter(step for step in seen if step.is_copy)
+    copies = [step for step, count in tapped.items() for _ in range(min(count, whole.count(step) or 1))]
+    planned, seen = ([step for step in steps if not step.is_copy] for steps in (whole, seen))
     reached = {0}  # the numbers of planned steps that some copy may have completed
     for step in seen:
         due = {at + 1 for at in reached if planned[at : at + 1] == [step]}
         if not due:
-            return [*planned[: max(reached)], step]
+            return [*planned[: max(reached)], step, *copies]
         reached |= due
     journey = planned[: max(reached)]
     # More deliveries than sendings means that the network made a copy: show that as a second delivery.
-    return journey + journey[-1:] * (seen.count(planned[-1]) > seen.count(seen[0]))
+    return journey + journey[-1:] * (seen.count(planned[-1]) > max(sendings.values())) + copies
 
 
 def instances_of(steps: Iterable[JourneyStep]) -> tuple[str, ...]:
     """The instances entered, in order."""
-    return tuple(step.port.peer for step in steps if step.leaving and step.port.kind == "instance")
+    return tuple(step.port.peer for step in steps if step.leaving and step.port.kind in ("instance", "tap"))
 
 
 def path_of(steps: Sequence[JourneyStep]) -> tuple[str, ...]:
@@ -113,9 +157,15 @@ def describe(step: JourneyStep, layout: LabLayout) -> str:
         return f"crossed from {start!r} to {end!r}"
     if port.kind == "host":
         return f"{'reached' if step.leaving else 'left'} host {layout.hosts[port.peer].label!r} at {port.node!r}"
+    if port.kind == "tap":
+        return f"was {'copied to' if step.leaving else 'sent by'} {port.peer!r}"
     arms = layout.boxes[port.peer].ports
     arm = "" if len(arms) == 1 else f" by its {'first' if port == arms[0] else 'second'} port"
     return f"{'entered' if step.leaving else 'left'} {port.peer!r}{arm}"
+
+
+def _leaves_proxy(step: JourneyStep, layout: LabLayout) -> bool:
+    return not step.leaving and step.port.kind == "instance" and layout.boxes[step.port.peer].vnf.mode == "proxy"
 
 
 def _direct_part(start: str, goal: str, seen: Iterable[JourneyStep]) -> Segment:

@@ -1,28 +1,30 @@
 """Judging one request by the sightings of its probes and by its transfers."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
+from emulation.judging.contents import content_fault, likely_cause
+from emulation.judging.deviations import describe_deviation
 from emulation.judging.journey import (
     JourneyStep,
     as_if_sent_once,
-    common_start,
+    chain_taken,
     describe,
     instances_of,
     path_of,
     planned_steps,
     seen_steps,
+    with_copies_in_place,
 )
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import LabLayout
-from emulation.packets.frames import invariant_bytes, mac_bytes
-from emulation.probing.probes import BULK, TIMING, UNMATCHED, Probe
-from placement.model.plan import Plan
+from emulation.probing.probes import TIMING, UNMATCHED, Probe
+from placement.model.plan import Chain, Plan
 from placement.model.scenario import Request
 from placement.report.verdict import ChainVerdict, Passage
 
 _MOST_FAILURES = 6  # for one request; more would hide the first, which is usually the cause
+_NEGLIGIBLE_CHANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ class Evidence:
     seen: Mapping[int, Sequence[Sighting]]
     broken_transfers: Sequence[str] = ()
     throughput_mbps: float | None = None
+    not_ready: Collection[str] = ()
+    """The instances that were not seen to be ready before the probing began."""
+    rerouted: bool = False
+    """Whether a probe may take a standby chain, and any links between its instances, as it does after a fault."""
 
     def of(self, probe: Probe) -> Sequence[Sighting]:
         """The sightings of one probe."""
@@ -47,6 +53,14 @@ def judge(plan: Plan, layout: LabLayout, evidence: Evidence) -> ChainVerdict:
     failures = [*_summarised(faults), *evidence.broken_transfers]
     if not layout.flows[request.name]:
         failures.append("no packet can be sent: requests of higher priority take all that fit its match")
+    elif all(probe.check == UNMATCHED for probe in evidence.probes) and layout.is_proxied(request):
+        failures.append("no packet can be sent: a proxy needs a real connection, and no host can own these addresses")
+    parts = parts_seen(plan, layout, evidence) if len(plan.chains_of[request.name]) > 1 else {}
+    failures += [
+        f"none of {_flow_count(evidence):,} flows took its part through {' > '.join(part.instances or part.path)}"
+        for part in (plan.chains_of[request.name] if parts and not failures else ())
+        if part not in parts and not may_be_missed(part, evidence)
+    ]
 
     forward = _passage(plan, layout, evidence, faults, reply=False)
     blocked = request.blocked_by is not None
@@ -54,37 +68,74 @@ def judge(plan: Plan, layout: LabLayout, evidence: Evidence) -> ChainVerdict:
         request=request.name,
         forward=forward,
         reply=None if blocked else _passage(plan, layout, evidence, faults, reply=True),
-        blocked_at=forward.expected[-1] if blocked else None,
+        blocked_at=_blocker(forward.expected, layout, request),
         checks=tuple(dict.fromkeys(probe.check for probe in evidence.probes if probe.check != TIMING)),
         failures=tuple(failures),
-        rtt_ms=None if failures else _round_trip_ms(evidence),
+        rtt_ms=None if failures or blocked else _round_trip_ms(evidence),
         throughput_mbps=None if failures else evidence.throughput_mbps,
+        parts=tuple(parts.values()),
     )
 
 
-def journey_is_over(plan: Plan, layout: LabLayout, probe: Probe, sightings: Sequence[Sighting]) -> bool:
+def parts_seen(plan: Plan, layout: LabLayout, evidence: Evidence) -> dict[Chain, Passage]:
+    """The chains of a request that some forward probe has followed exactly, each with what was seen."""
+    request = evidence.request
+    openers = (probe for probe in evidence.probes if probe.number == probe.opener and probe.check != UNMATCHED)
+    journeys = {(probe.is_blocked, *_journeys(plan, layout, probe, evidence)[1]) for probe in openers}
+    found = {}
+    for part in plan.chains_of[request.name]:
+        for blocked in (False, True):
+            steps = planned_steps(part, layout, request, blocked=blocked)
+            if (blocked, *steps) in journeys:
+                found[part] = Passage(instances_of(steps), instances_of(steps), path_of(steps), path_of(steps))
+    return found
+
+
+def may_be_missed(part: Chain, evidence: Evidence) -> bool:
+    """Whether so few flows have been sent that chance alone may have kept them all off this part of the request."""
+    share = (part.size or evidence.request.size) / evidence.request.size
+    return (1 - share) ** _flow_count(evidence) > _NEGLIGIBLE_CHANCE
+
+
+def journey_is_over(layout: LabLayout, probe: Probe, sightings: Sequence[Sighting]) -> bool:
     """Whether a probe has been delivered, rightly or not, or has got as far as it should."""
     seen = seen_steps(sightings)
     if any(step.delivers for step in seen):
         return True
-    ends_early = probe.check == UNMATCHED or probe.request.blocked_by is not None
-    return ends_early and seen == _planned(plan, layout, probe, seen)
-
-
-def _planned(plan: Plan, layout: LabLayout, probe: Probe, seen: Sequence[JourneyStep]) -> list[JourneyStep]:
     if probe.check == UNMATCHED:
-        return [JourneyStep(probe.ends(layout)[0].port, leaving=False)]
-    return planned_steps(plan, layout, probe.request, reply=probe.reply, seen=seen)
+        return bool(seen)
+    return probe.is_blocked and _blocker(instances_of(seen), layout, probe.request) is not None
+
+
+def _blocker(instances: Sequence[str], layout: LabLayout, request: Request) -> str | None:
+    """The first of these instances that is meant to drop the request."""
+    return next((name for name in instances if layout.boxes[name].instance.vnf == request.blocked_by), None)
+
+
+def _flow_count(evidence: Evidence) -> int:
+    return len({probe.flow for probe in evidence.probes if not probe.reply and probe.check != UNMATCHED})
 
 
 def _journeys(
     plan: Plan, layout: LabLayout, probe: Probe, evidence: Evidence
 ) -> tuple[list[JourneyStep], list[JourneyStep]]:
-    """The planned journey of a probe, and the one seen."""
-    seen = seen_steps(evidence.of(probe))
-    if probe.check == BULK:
-        seen = as_if_sent_once(seen, lambda steps: _planned(plan, layout, probe, steps))
-    return _planned(plan, layout, probe, seen), seen
+    """The planned journey of a probe, and the one seen. A whole conversation must keep to the chain of its opener."""
+    request, seen = probe.request, seen_steps(evidence.of(probe))
+    if probe.check == UNMATCHED:
+        return [JourneyStep(probe.ends(layout)[0].port, leaving=False)], seen
+    parts = plan.chains_of[request.name]
+    chains = [chain for part in parts for chain in (part.with_standby if evidence.rerouted else (part,))]
+    chain = chain_taken(chains, layout, request, evidence.seen.get(probe.opener, ()))
+
+    def judged(steps: list[JourneyStep]) -> list[JourneyStep]:
+        return [step for step in steps if step.port.kind != "link"] if evidence.rerouted else steps
+
+    def planned_for(steps: list[JourneyStep]) -> list[JourneyStep]:
+        return judged(planned_steps(chain, layout, request, reply=probe.reply, blocked=probe.is_blocked, seen=steps))
+
+    seen = as_if_sent_once(judged(seen), layout, planned_for) if probe.is_segment else judged(seen)
+    planned = planned_for(seen)
+    return planned, with_copies_in_place(seen, planned)
 
 
 def _fault(plan: Plan, layout: LabLayout, probe: Probe, evidence: Evidence) -> str | None:
@@ -92,59 +143,22 @@ def _fault(plan: Plan, layout: LabLayout, probe: Probe, evidence: Evidence) -> s
     sightings = evidence.of(probe)
     planned, seen = _journeys(plan, layout, probe, evidence)
     sender, receiver = probe.ends(layout)
-    if not seen and probe.packet is None:  # the answer to a ping, whose number is one above the ping's
-        pinged = JourneyStep(sender.port, leaving=True) in seen_steps(evidence.seen.get(probe.number - 1, ()))
-        return f"host {sender.label!r} did not answer the ping" if pinged else None
-    if not seen and probe.check == BULK and evidence.broken_transfers:
+    if not seen and probe.is_segment and evidence.broken_transfers:
         return None  # its connection broke first
+    if not seen and probe.payload is None and probe.reply:
+        return f"host {sender.label!r} did not answer the ping"
     if not seen:
         return f"it never left host {sender.label!r}, which is unplugged or got no answer to ARP or neighbour discovery"
     if seen != planned:
-        return _describe_deviation(layout, planned, seen)
-    if probe.check == BULK:
-        return None  # the receiver has checked its bytes
+        deviation = describe_deviation(layout, planned, seen, evidence.not_ready)
+        return ". ".join(filter(None, (deviation, likely_cause(sightings, layout))))
     if not seen[-1].delivers:
         return None
-    original = invariant_bytes(sightings[0].frame)
-    if invariant_bytes(sightings[-1].frame) != original:
-        at = next(n for n, sighting in enumerate(sightings) if invariant_bytes(sighting.frame) != original)
-        return f"its content had changed when it {describe(seen_steps(sightings[: at + 1])[-1], layout)}"
-    if (address := sightings[-1].frame[:6]) != mac_bytes(receiver.mac):
-        return f"it reached host {receiver.label!r} addressed to {address.hex(':')}, not to its {receiver.mac}"
-    return None
-
-
-def _describe_deviation(layout: LabLayout, planned: Sequence[JourneyStep], seen: Sequence[JourneyStep]) -> str:
-    """Say where the journey seen first differs from the planned one."""
-    at = common_start(planned, seen)
-    if at == 0:
-        return f"it was first seen when it {describe(seen[0], layout)}"
-    after = f"after it {describe(seen[at - 1], layout)}"
-    if at == len(seen):
-        return f"it was lost {after}; in the plan it then {describe(planned[at], layout)}"
-    did = describe(seen[at], layout)
-    if planned[-1].delivers and (copies := seen.count(planned[-1])) > 1:
-        return f"{copies} copies were delivered; the first sign is that, {after}, it {did}"
-    if at == len(planned) and not planned[-1].delivers:
-        return f"it should have been dropped {after}, but it {describe(seen[-1], layout)}"
-    if not Counter(planned) - Counter(seen) and (stray := _first_copy(seen)):
-        return f"a stray copy {describe(stray, layout)}"
-    if at == len(planned):
-        return f"a stray copy {did}"
-    return f"{after}, it {did}; in the plan it {describe(planned[at], layout)}"
-
-
-def _first_copy(seen: Sequence[JourneyStep]) -> JourneyStep | None:
-    """The first step out of a switch or an instance that the packet had already left."""
-    present: Counter[tuple[str, str]] = Counter()
-    for n, (port, leaving) in enumerate(seen):
-        switch, beyond = ("link", port.node), (port.kind, port.peer)
-        origin, target = (switch, beyond) if leaving else (beyond, switch)
-        if n > 0 and not present[origin]:
-            return seen[n]
-        present[origin] -= n > 0
-        present[target] += 1
-    return None
+    if not evidence.rerouted and (reached := path_of(seen)[-1]) != receiver.port.node:
+        return f"it {describe(seen[-1], layout)}, but was not seen on any link that leads there from {reached!r}"
+    if probe.is_segment:
+        return None  # the receiver has checked its bytes
+    return content_fault(sightings, evidence.seen.get(probe.opener, ()) if probe.reply else (), layout)
 
 
 def _summarised(faults: Mapping[Probe, str]) -> list[str]:
@@ -160,12 +174,15 @@ def _summarised(faults: Mapping[Probe, str]) -> list[str]:
 
 
 def _passage(plan: Plan, layout: LabLayout, evidence: Evidence, faults: Mapping[Probe, str], *, reply: bool) -> Passage:
-    """One direction, as shown by its first probe that failed or else by its first of all."""
+    """One direction, as shown by its first probe that failed, or else that is to be blocked, or else of all."""
+    request = evidence.request
     probes = [probe for probe in evidence.probes if probe.reply == reply and probe.check != UNMATCHED]
-    shown = min(probes, key=lambda probe: probe not in faults, default=None)
-    seen = [] if shown is None else _journeys(plan, layout, shown, evidence)[1]
-    planned = planned_steps(plan, layout, evidence.request, reply=reply, seen=seen)
-    direct = reply and not evidence.request.symmetric
+    if shown := min(probes, key=lambda probe: (probe not in faults, not probe.is_blocked), default=None):
+        planned, seen = _journeys(plan, layout, shown, evidence)
+    else:
+        blocked = request.blocked_by is not None
+        planned, seen = planned_steps(plan.chain[request.name], layout, request, reply=reply, blocked=blocked), []
+    direct = reply and not request.symmetric
     return Passage(instances_of(planned), instances_of(seen), None if direct else path_of(planned), path_of(seen))
 
 

@@ -11,14 +11,12 @@ from typing import Any
 import yaml
 
 from chainsteer.files.atomic import write_atomically
-from emulation.lab.ovs import OPENFLOW_ADDRESS
-from emulation.lab.programs import FOLDER, LabError, start, stopped, wait_until
+from emulation.lab.ovs import OPENFLOW_ADDRESS, OPENFLOW_PORT
+from emulation.lab.programs import FOLDER, LabError, is_listening, start, stopped, wait_until
 from placement.formats import save_plan
 from placement.model.plan import Plan
 
 HTTP_ADDRESS = "127.0.0.1:8080"
-
-_TCP_LISTEN = "0A"  # as /proc/net/tcp prints that state
 
 
 class ControllerProcess:
@@ -28,11 +26,17 @@ class ControllerProcess:
     inventory_file = FOLDER / "inventory.yaml"
 
     def __init__(
-        self, plan: Plan, inventory: Mapping[str, object], python: str | Path | None = None, flags: Sequence[str] = ()
+        self,
+        plan: Plan,
+        inventory: Mapping[str, object],
+        python: str | Path | None = None,
+        flags: Sequence[str] = (),
+        listen: str = OPENFLOW_ADDRESS,
     ) -> None:
         # -P: a folder named `controller` or `placement` beside the user's files must not be imported.
         self._program = [str(python or sys.executable), "-P", "-m", "controller"]
         self._flags = flags
+        self._listen = listen
         self.write(plan, inventory)
         self.start()
 
@@ -45,7 +49,7 @@ class ControllerProcess:
     def start(self) -> None:
         """Start the controller, or start it again after `kill`."""
         files = [str(self.plan_file), "--inventory", str(self.inventory_file)]
-        addresses = ["--listen", OPENFLOW_ADDRESS, "--http", HTTP_ADDRESS]
+        addresses = ["--listen", self._listen, "--http", HTTP_ADDRESS]
         self.process = start("controller", [*self._program, "run", *files, *addresses, *self._flags])
 
     def kill(self, how: signal.Signals = signal.SIGKILL) -> int:
@@ -59,7 +63,7 @@ class ControllerProcess:
 
     def wait_until_listening(self, seconds: float = 120) -> bool:
         """Wait until the controller takes OpenFlow connections, and return whether it did in time."""
-        return self._wait_for(lambda: _is_listening(OPENFLOW_ADDRESS), seconds)
+        return self._wait_for(lambda: is_listening(OPENFLOW_PORT), seconds)
 
     def wait(self, seconds: float = 120) -> bool:
         """Wait until the controller reports the plan in force, and return whether it did in time."""
@@ -81,13 +85,6 @@ def inventory_text(inventory: Mapping[str, object]) -> str:
     """An inventory as YAML."""
     readable = "\\x85" not in repr(inventory)  # PyYAML leaves this line break as it is, and reads it back as a space
     return yaml.safe_dump(inventory, allow_unicode=readable, sort_keys=False, default_flow_style=None)
-
-
-def _is_listening(address: str) -> bool:
-    """Look in the kernel's table of sockets, because a trial connection would show in the controller's log."""
-    port = int(address.rpartition(":")[2])
-    rows = map(str.split, Path("/proc/net/tcp").read_text().splitlines())
-    return any(local.endswith(f":{port:04X}") and state == _TCP_LISTEN for _, local, _, state, *_ in rows)
 
 
 def _get(path: str) -> bytes:

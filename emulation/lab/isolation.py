@@ -24,7 +24,7 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 from emulation.lab import syscalls
-from emulation.lab.programs import FOLDER, LabError, ip, lab_unavailable, search_path, set_sysctls
+from emulation.lab.programs import FOLDER, FOLDER_VARIABLES, LabError, ip, lab_unavailable, search_path, set_sysctls
 
 T = TypeVar("T")
 
@@ -130,7 +130,7 @@ def _prepare_namespaces() -> None:
     FOLDER.mkdir()
     os.environ["PATH"] = search_path()
     os.environ["HISTFILE"] = os.devnull  # or each of Mininet's shells would cut ~/.bash_history to 500 lines
-    for name in ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"):
+    for name in FOLDER_VARIABLES:
         os.environ[name] = str(FOLDER)
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, _OPEN_FILES), most))

@@ -1,18 +1,23 @@
 """Building a layout in Mininet, for use inside `run_isolated`."""
 
+import json
 import socket
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import TypeVar
 
 from emulation.lab import syscalls
+from emulation.lab.capture import Capture
 from emulation.lab.layout import Host, LabLayout, LabPort, LabSwitch, Middlebox
+from emulation.lab.machines import Machines
 from emulation.lab.mininet_parts import new_mininet
-from emulation.lab.ovs import Bridge, Ovs
-from emulation.lab.programs import LabError, ip, run, set_sysctls, wait_until
-from emulation.lab.vnfs import Vnfs
+from emulation.lab.programs import LabError, ip, nft, run, set_sysctls, wait_until
+from emulation.lab.queues import Queues
+from emulation.lab.vnfs.running import Vnfs
+from emulation.packets.flows import TCP
+from emulation.packets.frames import FORGED_OPTION
 
 T = TypeVar("T")
 
@@ -27,35 +32,43 @@ _QUIET_HOST = {
 }
 _WIDE_FIRST_WINDOW = "initcwnd 48 initrwnd 48"  # so that a short transfer measures the chain and not TCP's slow start
 _SILENT_BOX = {"ipv6/conf/default/disable_ipv6": 1}
+# A host would answer a forged segment with a reset, and a stateful VNF would then drop the rest of the conversation.
+_IGNORE_FORGED_TCP = f"""table inet lab {{
+    chain forged_probes {{ type filter hook input priority raw; tcp option {FORGED_OPTION} exists drop; }}
+}}"""
 
 
 class Lab:
-    """The running switches, hosts and VNFs. VNF commands run in `folder`. `SteeredLab` adds the controller."""
+    """The running switches, hosts and VNFs. `SteeredLab` adds the controller.
 
-    def __init__(self, layout: LabLayout, folder: Path | None = None) -> None:
+    VNF commands run in `folder`. With `unit_mbps`, links are shaped to their capacities. `ovs` is the first machine's.
+    """
+
+    def __init__(self, layout: LabLayout, folder: Path | None = None, unit_mbps: float | None = None) -> None:
         self.layout = layout
-        self.ovs = Ovs()
+        self.machines = Machines(layout)
+        self.ovs = self.machines.daemons[0]
         self.net = new_mininet()
         self._packet_sockets: dict[str, socket.socket] = {}
         self._add_nodes()
         self._add_cables()
         _in_parallel(self._configure_host, layout.hosts.values())
         _in_parallel(self._configure_box, layout.boxes.values())
-        if not wait_until(lambda: all(map(_is_up, layout.ports)), seconds=120):
+        if not wait_until(lambda: all(self.machines.for_each(layout.ports, _are_up)), seconds=120):
             raise LabError("the lab's interfaces did not come up")
-        self._delays_ms = self._add_delays()
-        self.longest_delay_ms = max(self._delays_ms.values(), default=0)
+        self.queues = Queues(layout, self.machines, unit_mbps)
+        self.longest_delay_ms = max(self.queues.delays_ms.values(), default=0)
         # Before the bridges: the kernel datapath would take the frames that test whether a VNF is ready.
         self.vnfs = Vnfs(layout, self.inside, folder)
-        bridges = (
-            Bridge(switch.name, switch.dpid, {p.number: p.interface for p in layout.ports if p.node == node})
-            for node, switch in layout.switches.items()
-        )
-        self.ovs.add_bridges(bridges, controller=None)
+        self.machines.add_bridges()
 
-    def inside(self, place: Host | Middlebox) -> AbstractContextManager[None]:
-        """Enter a host's or an instance's namespace. Sockets and processes made meanwhile stay there."""
+    def inside(self, place: Host | Middlebox | LabSwitch) -> AbstractContextManager[None]:
+        """Enter the namespace of a host, an instance or a switch. Sockets and processes made meanwhile stay there."""
         return syscalls.network_of(self.net[place.name].pid)
+
+    def capture(self, mark: bytes | None = None) -> Capture:
+        """Start a capture on every switch port."""
+        return Capture(self.layout, mark, inside=self.machines.inside)
 
     def inject(self, host: Host, frame: bytes) -> None:
         """Put a ready-made frame on a host's cable. If the cable is unplugged, the frame is lost."""
@@ -67,16 +80,8 @@ class Lab:
 
     def set_link(self, here: str, there: str, *, up: bool) -> None:
         """Plug or unplug the link between two nodes. Both switches see it."""
-        ip([f"link set {self.layout.links[here, there].interface} {'up' if up else 'down'}"])
-
-    @contextmanager
-    def without_delays(self) -> Iterator[None]:
-        """Switch the emulated delays off for the length of a `with` block."""
-        _set_delays(dict.fromkeys(self._delays_ms, 0))
-        try:
-            yield
-        finally:
-            _set_delays(self._delays_ms)
+        with self.inside(self.layout.switches[here]):
+            ip([f"link set {self.layout.links[here, there].interface} {'up' if up else 'down'}"])
 
     def flush_neighbours(self, host: Host) -> None:
         """Remove a host's entries from the machine's neighbour table, which by default holds only 1,024."""
@@ -88,11 +93,14 @@ class Lab:
 
         def add(place: LabSwitch | Host | Middlebox) -> None:
             if isinstance(place, LabSwitch):
-                self.net.addSwitch(place.name, dpid=place.dpid, datapath=datapath, protocols="OpenFlow13")
+                with self.machines.inside(place.machine):
+                    node = self.net.addSwitch(place.name, dpid=place.dpid, datapath=datapath, protocols="OpenFlow13")
+                if place.machine:  # for `dpctl` at the prompt
+                    node.cmd("export", *map("=".join, self.machines.daemons[place.machine].variables.items()))
                 return
             self.net.addHost(place.name, ip=None)
             with self.inside(place):
-                set_sysctls(_QUIET_HOST if isinstance(place, Host) else _SILENT_BOX)
+                set_sysctls(_QUIET_HOST if isinstance(place, Host) or place.is_routed else _SILENT_BOX)
 
         _in_parallel(add, self.layout.switches.values())
         _in_parallel(add, self.layout.hosts.values())
@@ -103,10 +111,13 @@ class Lab:
     def _add_cables(self) -> None:
         commands = []
         for port, far_node, far_number, far_interface in self._cables():
-            self.net.addLink(self.layout.switches[port.node].name, far_node, port.number, far_number)
+            switch = self.layout.switches[port.node].name
+            self.net.addLink(switch, far_node, port.number, far_number)
+            near_end = f"{port.interface} netns {self.net[switch].pid}"
             far_end = f"{far_interface} netns {self.net[far_node].pid}"
-            commands.append(f"link add {port.interface} type veth peer name {far_end}")
-        ip([*commands, *(f"link set {port.interface} up" for port in self.layout.ports)])
+            commands.append(f"link add {near_end} type veth peer name {far_end}")
+        ip(commands)
+        self.machines.for_each(self.layout.ports, lambda ports: ip(f"link set {port.interface} up" for port in ports))
 
     def _cables(self) -> Iterator[tuple[LabPort, str, int, str]]:
         """Each cable's switch port, and the Mininet node, port number and interface at its other end."""
@@ -135,25 +146,8 @@ class Lab:
             ip(commands)
             # The userspace datapath would forward frames with their checksums still to be filled in.
             run("ethtool", "-K", host.interface, "tx", "off")
-
-    def _add_delays(self) -> dict[LabPort, float]:
-        """Delay links and dummy VNFs as the scenario says. Return the delays made: none if the kernel lacks netem."""
-        wanted = {port: self.layout.network.link[hop].delay_ms for hop, port in self.layout.links.items()}
-        for box in self.layout.boxes.values():
-            wanted |= {port: box.vnf.delay_ms for port in box.ports if box.vnf.command is None}
-        delays = {port: ms for port, ms in wanted.items() if ms}
-        try:
-            _set_delays(delays)
-        except LabError:
-            return {}
-        return delays
-
-
-def _set_delays(delays_ms: Mapping[LabPort, float]) -> None:
-    """Give each port a netem queue that holds back the frames that leave by it, or change the one that it has."""
-    if delays_ms:
-        lines = (f"qdisc replace dev {port.interface} root netem delay {ms:.3f}ms\n" for port, ms in delays_ms.items())
-        run("tc", "-batch", "-", stdin="".join(lines))
+            if any(flow.protocol == TCP for request in host.requests for flow in self.layout.flows[request.name]):
+                nft(_IGNORE_FORGED_TCP)
 
 
 def _in_parallel(work: Callable[[T], None], items: Iterable[T]) -> None:
@@ -162,5 +156,6 @@ def _in_parallel(work: Callable[[T], None], items: Iterable[T]) -> None:
         list(pool.map(work, items))
 
 
-def _is_up(port: LabPort) -> bool:
-    return Path("/sys/class/net", port.interface, "operstate").read_text() == "up\n"
+def _are_up(ports: Iterable[LabPort]) -> bool:
+    states = {link["ifname"]: link["operstate"] for link in json.loads(run("ip", "-json", "-brief", "link"))}
+    return all(states[port.interface] == "UP" for port in ports)

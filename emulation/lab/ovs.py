@@ -9,10 +9,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from emulation.lab import syscalls
-from emulation.lab.programs import FOLDER, LabError, ip, lab_unavailable, log_tail, run, start, stopped, wait_until
+from emulation.lab.programs import (
+    FOLDER,
+    FOLDER_VARIABLES,
+    LabError,
+    ip,
+    lab_unavailable,
+    log_tail,
+    run,
+    start,
+    stopped,
+    wait_until,
+)
 from emulation.packets.frames import EXPERIMENTAL_ETHERTYPE
 
-OPENFLOW_ADDRESS = "127.0.0.1:6653"
+OPENFLOW_PORT = 6653
+OPENFLOW_ADDRESS = f"127.0.0.1:{OPENFLOW_PORT}"
 
 _CONTROLLER = f"tcp:{OPENFLOW_ADDRESS}"
 _DATAPATH_TYPES = {"kernel": "system", "userspace": "netdev"}
@@ -31,13 +43,24 @@ class Bridge:
 
 
 class Ovs:
-    """Starts the two daemons, and picks the first `datapath` that really forwards a frame."""
+    """Starts the two daemons, and picks the first `datapath` that really forwards a frame.
 
-    def __init__(self) -> None:
-        run("ovsdb-tool", "create")
-        start("ovsdb-server", ["ovsdb-server", f"--remote=punix:{FOLDER}/db.sock", *_LOG_TO_CONSOLE_ONLY])
-        if not wait_until((FOLDER / "db.sock").exists, _START_SECONDS):
-            raise LabError(f"ovsdb-server did not start:\n{log_tail('ovsdb-server')}")
+    Each further `machine` needs a network namespace of its own, and gets its own folder and logs. `variables` point
+    Open vSwitch's programs to that folder.
+    """
+
+    def __init__(self, machine: int = 0) -> None:
+        suffix = f"-{machine + 1}" if machine else ""
+        self._folder = FOLDER / f"machine{suffix}" if machine else FOLDER
+        self._folder.mkdir(exist_ok=True)
+        self._log, database_log = f"ovs-vswitchd{suffix}", f"ovsdb-server{suffix}"
+        self.variables = dict.fromkeys(FOLDER_VARIABLES, str(self._folder))
+        self._env = os.environ | self.variables
+        run("ovsdb-tool", "create", env=self._env)
+        database = self._folder / "db.sock"
+        start(database_log, ["ovsdb-server", f"--remote=punix:{database}", *_LOG_TO_CONSOLE_ONLY], env=self._env)
+        if not wait_until(database.exists, _START_SECONDS):
+            raise LabError(f"ovsdb-server did not start:\n{log_tail(database_log)}")
         self.vsctl("--retry", "--no-wait", "init")
         self._start_switch_daemon()
         for self.datapath in _DATAPATH_TYPES:
@@ -45,16 +68,16 @@ class Ovs:
                 return
         raise lab_unavailable(
             "Open vSwitch forwards nothing, with either datapath. It needs its kernel module or /dev/net/tun. "
-            f"Its log ends:\n{log_tail('ovs-vswitchd')}"
+            f"Its log ends:\n{log_tail(self._log)}"
         )
 
     def vsctl(self, *arguments: str) -> str:
         """Run `ovs-vsctl`."""
-        return run("ovs-vsctl", "--timeout=120", "-vsyslog:off", *arguments)
+        return run("ovs-vsctl", "--timeout=120", "-vsyslog:off", *arguments, env=self._env)
 
     def ofctl(self, *arguments: str, stdin: str = "") -> str:
         """Run `ovs-ofctl` with OpenFlow 1.3."""
-        return run("ovs-ofctl", "--timeout=120", "-O", "OpenFlow13", *arguments, stdin=stdin)
+        return run("ovs-ofctl", "--timeout=120", "-O", "OpenFlow13", *arguments, stdin=stdin, env=self._env)
 
     def wait_for_main_loop(self) -> None:
         """Return once ovs-vswitchd, which may be short of CPU, has run its main loop once."""
@@ -63,6 +86,11 @@ class Ovs:
     def purge_cached_flows(self) -> None:
         """Empty the datapath's cache, which lags the tables and may still drop what they now forward."""
         self._appctl("revalidator/purge")
+
+    def silent_bfd_ports(self) -> list[str]:
+        """The ports that run BFD and do not hear their far end."""
+        columns = ["--format=csv", "--data=bare", "--no-headings", "--columns=name"]
+        return self.vsctl(*columns, "find", "interface", "bfd:enable=true", "bfd_status:forwarding{!=}true").split()
 
     def add_bridges(self, bridges: Iterable[Bridge], controller: str | None = _CONTROLLER) -> None:
         """Make bridges that forward nothing by themselves, in one transaction. See also `set_controller`."""
@@ -110,21 +138,21 @@ class Ovs:
             pool.map(os.close, copies)
 
     def _appctl(self, command: str) -> None:
-        if failures := stopped("ovs-vswitchd", self.switch_daemon):
+        if failures := stopped(self._log, self.switch_daemon):
             raise LabError(*failures)
-        run("ovs-appctl", "--timeout=120", command)
+        run("ovs-appctl", "--timeout=120", command, env=self._env)
 
     def _start_switch_daemon(self) -> None:
         # The userspace datapath allocates and frees 32 packets each time it polls a port; malloc caches only 7.
-        env = os.environ | {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=128"}
-        self.switch_daemon = start("ovs-vswitchd", ["ovs-vswitchd", "--pidfile", *_LOG_TO_CONSOLE_ONLY], env=env)
+        env = self._env | {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=128"}
+        self.switch_daemon = start(self._log, ["ovs-vswitchd", "--pidfile", *_LOG_TO_CONSOLE_ONLY], env=env)
 
     def _forwards(self) -> bool:
         """Try the datapath with a frame, because `add-br` succeeds even when it is broken."""
         ip(["link add trial0 up type veth peer name trial1", "link set trial1 up"])
         try:
             self.add_bridges([Bridge("trial", "f" * 16, {1: "trial1"})], controller=None)
-            if not (FOLDER / "trial.mgmt").exists() or not Path("/sys/class/net/trial").exists():
+            if not (self._folder / "trial.mgmt").exists() or "trial" not in dict(socket.if_nameindex()).values():
                 return False
             self.ofctl("add-flow", "trial", "actions=in_port")
             with socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK) as wire:

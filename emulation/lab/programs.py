@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -11,8 +12,12 @@ from chainsteer.errors import ChainsteerError, MachineError
 
 FOLDER = Path("/run/chainsteer")
 """The lab's own files. It exists only inside the lab, in memory."""
+FOLDER_VARIABLES = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
+"""These tell Open vSwitch's programs where their files are."""
 
 _TAIL_LINES = 20
+_REST_RATIO = 4
+_TCP_LISTEN = "0A"  # as /proc/net/tcp prints that state
 
 
 class LabError(ChainsteerError):
@@ -25,26 +30,43 @@ def lab_unavailable(reason: str) -> MachineError:
 
 
 def search_path() -> str:
-    """`PATH` with the folders of Open vSwitch's daemons, which an ordinary user's lacks."""
-    return os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/local/sbin", "/usr/sbin", "/sbin"])
+    """`PATH` with the folders of Open vSwitch's daemons, which an ordinary user's lacks, and that of this Python.
+
+    `scripts/setup` puts Suricata beside this Python.
+    """
+    more = ["/usr/local/sbin", "/usr/sbin", "/sbin", str(Path(sys.executable).parent)]
+    return os.pathsep.join([os.environ.get("PATH", os.defpath), *more])
 
 
-def run(*command: str, stdin: str = "") -> str:
+def run(*command: str, stdin: str = "", env: Mapping[str, str] | None = None) -> str:
     """Run a program to its end and return its output."""
-    done = subprocess.run(command, input=stdin, capture_output=True, text=True, errors="replace", process_group=0)
+    done = subprocess.run(
+        command, input=stdin, capture_output=True, text=True, errors="replace", process_group=0, env=env
+    )
     if done.returncode != 0:
         raise LabError(f"{command[0]} failed in the lab: {done.stderr.strip() or f'exit status {done.returncode}'}")
     return done.stdout
 
 
-def ip(commands: Iterable[str]) -> None:
+def ip(commands: Iterable[str], *options: str) -> None:
     """Run `ip` commands in one process. They hold generated names only, never a user's."""
     batch = list(commands)
     try:
-        run("ip", "-batch", "-", stdin="".join(f"{command}\n" for command in batch))
+        run("ip", *options, "-batch", "-", stdin="".join(f"{command}\n" for command in batch))
     except LabError as error:
         message = re.sub(r"\nCommand failed -:(\d+)", lambda line: f", for `{batch[int(line[1]) - 1]}`", str(error))
         raise LabError(message) from None
+
+
+def nft(rules: str) -> None:
+    """Load nftables rules into the current network namespace."""
+    run("nft", "-f", "-", stdin=f"{rules}\n")
+
+
+def is_listening(port: int) -> bool:
+    """Whether a TCP port is open here. It reads the kernel's table, because a trial connection would be logged."""
+    rows = map(str.split, Path("/proc/thread-self/net/tcp").read_text().splitlines())
+    return any(local.endswith(f":{port:04X}") and state == _TCP_LISTEN for _, local, _, state, *_ in rows)
 
 
 def set_sysctls(values: Mapping[str, int]) -> None:
@@ -89,8 +111,11 @@ def stopped(log: str, process: subprocess.Popen[bytes]) -> list[str]:
 def wait_until(condition: Callable[[], object], seconds: float, every: float = 0.01) -> bool:
     """Poll until the condition holds, and say whether it did in time."""
     deadline = time.monotonic() + seconds
-    while not condition():
+    while True:
+        started = time.thread_time()
+        if condition():
+            return True
         if time.monotonic() > deadline:
             return False
-        time.sleep(every)
-    return True
+        # On a slow machine, a costly condition must leave the CPU to what is being waited for.
+        time.sleep(max(every, min(1, _REST_RATIO * (time.thread_time() - started))))

@@ -46,8 +46,22 @@ def die_with_parent() -> None:
 @contextmanager
 def network_of(pid: int) -> Iterator[None]:
     """Put this thread in a process's network namespace. Sockets and children made meanwhile stay there."""
-    with Path("/proc/thread-self/ns/net").open("rb") as home, Path(f"/proc/{pid}/ns/net").open("rb") as there:
+    with _returning_home(), Path(f"/proc/{pid}/ns/net").open("rb") as there:
         _call("setns", there.fileno(), NEW_NETWORK)
+        yield
+
+
+@contextmanager
+def new_network() -> Iterator[None]:
+    """Put this thread in a new network namespace, which lasts as long as a child that is started meanwhile."""
+    with _returning_home():
+        unshare(NEW_NETWORK)
+        yield
+
+
+@contextmanager
+def _returning_home() -> Iterator[None]:
+    with Path("/proc/thread-self/ns/net").open("rb") as home:
         try:
             yield
         finally:

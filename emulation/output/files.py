@@ -3,10 +3,11 @@
 import json
 import os
 import re
+import shlex
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from chainsteer.console import plain, say
@@ -54,7 +55,7 @@ class Outputs:
             _give_to_sudo_user(folder)
         if folder is not None:
             if plan_file := self._plan_file(folder):
-                save_plan(plan, plan_file)
+                save_plan(_runnable_from(folder, plan, self.source.resolve().parent), plan_file)
                 _give_to_sudo_user(plan_file)
             _write_all(folder, {"inventory.yaml": result.inventory, "verdict.json": verdict_text})
             _write_all(folder / "logs", result.logs)
@@ -76,6 +77,19 @@ class Outputs:
         return None if isinstance(self.given, Plan) and file.exists() and file.samefile(self.source) else file
 
 
+def _runnable_from(folder: Path, plan: Plan, home: Path) -> Plan:
+    """The plan for a file in `folder`. Commands start in their file's folder, so each first goes `home`."""
+    way = os.path.relpath(home, folder.resolve())
+    if way == ".":
+        return plan
+    first_line = f"cd -P {shlex.quote(f'./{way}')} || true  # where this command was written\n"
+    vnfs = {
+        name: vnf if vnf.command is None else replace(vnf, command=first_line + vnf.command)
+        for name, vnf in plan.scenario.vnfs.items()
+    }
+    return replace(plan, scenario=replace(plan.scenario, vnfs=vnfs))
+
+
 def _write_all(folder: Path, files: Mapping[str, str | bytes]) -> None:
     _make_folder(folder)
     for name, content in files.items():
@@ -86,7 +100,10 @@ def _write_all(folder: Path, files: Mapping[str, str | bytes]) -> None:
 def _remove_stale_logs(folder: Path, current: Mapping[str, bytes]) -> None:
     """Remove the logs that only some runs write, so that an earlier run's are not taken for this one's."""
     for path in folder.iterdir():
-        if re.fullmatch(r"(rules|vnf-v\d+)\.log", path.name) and path.name not in current:
+        if (
+            re.fullmatch(r"(rules|machines|(vnf|haproxy)-v\d+|ovs(db-server|-vswitchd)-\d+)\.log", path.name)
+            and path.name not in current
+        ):
             with suppress(OSError):
                 path.unlink()
 

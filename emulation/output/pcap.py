@@ -24,6 +24,9 @@ def capture_file(layout: LabLayout, number: int, evidence: Evidence, *, with_tra
     """A file's name and content. The name has the request's number and as much of its name as is safe in any folder."""
     safe = re.sub(r"\W+", "_", evidence.request.name)[:40]
     probes = [probe for probe in evidence.probes if with_transfers or probe.check != BULK]
+    # What answers the SYN of a real connection has the next number. It is not judged, but it explains a failure.
+    syns = [(probe, probe.flow) for probe in probes if probe.is_segment and probe.payload is None and probe.flow]
+    probes += [replace(syn, number=syn.number + 1, reply=True, flow=flow.reversed()) for syn, flow in syns]
     return f"{number:03}-{safe}.pcapng", b"".join(_blocks(layout, replace(evidence, probes=probes)))
 
 

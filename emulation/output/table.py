@@ -8,6 +8,7 @@ import re
 import shutil
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from difflib import SequenceMatcher
 
 from rich import box
@@ -28,6 +29,7 @@ _RULE_UNDER_HEADER = box.Box("    \n    \n ── \n    \n    \n    \n    \n    
 
 def chain_table(chains: Sequence[ChainVerdict]) -> str:
     """The table as stdout should get it."""
+    chains = [row for chain in chains for row in _rows(chain)]
     terminal = sys.stdout is not None and sys.stdout.isatty()
     width = max(_NARROWEST, shutil.get_terminal_size().columns) if terminal else _PIPE_WIDTH
     unlimited = Console(file=io.StringIO(), width=_PIPE_WIDTH)
@@ -37,6 +39,16 @@ def chain_table(chains: Sequence[ChainVerdict]) -> str:
     with console.capture() as captured:
         console.print(next(fitting, None) or _stacked(chains, paths=False, width=width))
     return "\n".join(_PADDING.sub(_codes_only, line) for line in captured.get().splitlines())
+
+
+def _rows(chain: ChainVerdict) -> list[ChainVerdict]:
+    """A split request that passed has a row for each part. Its figures are of no particular part, and stand first."""
+    if chain.failed or not chain.parts:
+        return [chain]
+    rows = [
+        replace(chain, request=f"{chain.request} (part {n})", forward=part) for n, part in enumerate(chain.parts, 1)
+    ]
+    return [rows[0], *(replace(row, rtt_ms=None, throughput_mbps=None) for row in rows[1:])]
 
 
 def _codes_only(padding: re.Match[str]) -> str:

@@ -1,14 +1,16 @@
 """Choosing addresses, protocols and ports that fit a request's match, or that just miss it.
 
-A match is a box with four sides: source, destination, source port and destination port. A flow is a point. To avoid
-the other matches on a port, they are cut out of the box, and the point nearest the preferred one is taken.
+A match is a box with four sides: source, destination, source port and destination port. With lists of ports it is
+several boxes. A flow is a point. To avoid the other matches on a port, they are cut out of the box, and the point
+nearest the preferred one is taken.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address, IPv6Address
+from itertools import product
 
-from placement.model.scenario import PROTOCOLS, Match, Prefix
+from placement.model.scenario import PROTOCOLS, Match, PortRange, Prefix
 
 IpAddress = IPv4Address | IPv6Address
 _Point = tuple[int, ...]
@@ -18,9 +20,10 @@ TCP, UDP, SCTP = PROTOCOLS["tcp"], PROTOCOLS["udp"], PROTOCOLS["sctp"]
 ICMP = {4: PROTOCOLS["icmp"], 6: PROTOCOLS["icmpv6"]}
 """By IP version."""
 
-_EXPERIMENTAL = 253  # reserved for tests (RFC 3692); it stands for any protocol without ports
+EXPERIMENTAL = 253  # reserved for tests (RFC 3692); it stands for any protocol without ports
 _IPV6_EXTENSION_HEADERS = (0, 43, 44, 51, 60)  # a switch looks past these for the protocol
 _PREFERRED_PORTS = (40000, 5001)  # an ephemeral port, and iperf's
+_SPARE_PORTS = (41000, 60999)  # ephemeral too
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,72 +74,95 @@ def fitting_flows(match: Match, rivals: Sequence[Match], serial: int) -> tuple[F
 
     Where the match leaves the addresses open, `serial` gives each request its own.
     """
-    found = []
+    found = {}
     for version in (4, 6):
         for protocol in _protocols(version) if match.protocol is None else (match.protocol,):
-            box = _box(match, version, protocol)
-            if box is None or not _exists(version, protocol):
+            if not _exists(version, protocol):
                 continue
             holes = _boxes(rivals, version, protocol)
-            points = (_nearest(point, box, holes) for point in _preferred(box, version, serial))
-            flows = [_flow(point, version, protocol) for point in points if point]
-            found += sorted(flows, key=lambda flow: not flow.ordinary)[:1]
-    return tuple(found)
+            for box in _boxes([match], version, protocol):
+                points = (_nearest(point, box, holes) for point in _preferred(box, version, serial))
+                if flows := [_flow(point, version, protocol) for point in points if point]:
+                    best = min(flows, key=lambda flow: not flow.ordinary)
+                    found[version, protocol] = best
+                    if best.ordinary:
+                        break
+    return tuple(found.values())
 
 
 def edge_flows(match: Match, rivals: Sequence[Match], fitting: Flow) -> list[Flow]:
-    """The flow moved to the lowest and to the highest values of the prefixes and port ranges that `match` sets."""
-    box = _box(match, fitting.version, fitting.protocol)
-    assert box is not None
-    limited = [side is not None for side in (match.src, match.dst, match.src_port, match.dst_port)]
+    """The flow moved to the lowest and to the highest values of each prefix and port range that `match` sets."""
+    limited = [bool(side) for side in (match.src, match.dst, match.src_ports, match.dst_ports)]
     holes = _boxes(rivals, fitting.version, fitting.protocol)
+    own = _point(fitting)
     corners = (
-        tuple(side[end] if limit else value for side, limit, value in zip(box, limited, _point(fitting), strict=True))
+        (tuple(side[end] if limit else value for side, limit, value in zip(box, limited, own, strict=True)), box)
+        for box in _box_of_each_range(match, fitting.version)
         for end in (0, 1)
     )
-    points = dict.fromkeys(_nearest(corner, box, holes) for corner in corners)
-    return [_flow(point, fitting.version, fitting.protocol) for point in points if point and point != _point(fitting)]
+    points = dict.fromkeys(_nearest(corner, box, holes) for corner, box in corners)
+    return [_flow(point, fitting.version, fitting.protocol) for point in points if point and point != own]
 
 
 def missing_flows(match: Match, others: Sequence[Match], fitting: Flow) -> list[Flow]:
     """Flows that differ from a fitting one in one respect, by the smallest step, and fit no match on the port."""
-    box = _box(match, fitting.version, fitting.protocol)
-    assert box is not None
     point = _point(fitting)
     flows = [
         _flow((*point[:side], value, *point[side + 1 :]), fitting.version, fitting.protocol)
+        for box in _box_of_each_range(match, fitting.version)
         for side, ((low, high), (_, top)) in enumerate(zip(box, _everything(fitting.version), strict=True))
         for value in (low - 1, high + 1)
         if 0 <= value <= top
     ]
-    flows += [replace(fitting, protocol=protocol) for protocol in (UDP, TCP, _EXPERIMENTAL)]
+    flows += [replace(fitting, protocol=protocol) for protocol in (UDP, TCP, EXPERIMENTAL)]
     other_version = 6 if fitting.version == 4 else 4
     elsewhere = next(_preferred(_everything(other_version), other_version, serial=0))
     protocol = ICMP[other_version] if fitting.protocol in ICMP.values() else fitting.protocol
     if match.src or match.dst:
         flows.append(_flow((*elsewhere[:2], *point[2:]), other_version, protocol))
-    return [flow for flow in flows if not any(takes(taker, flow) for taker in (match, *others))]
+    return [flow for flow in dict.fromkeys(flows) if not any(takes(taker, flow) for taker in (match, *others))]
+
+
+def with_source_port(match: Match, flow: Flow, serial: int) -> Flow:
+    """The flow from one of the source ports that `match` allows. Consecutive serials give different ports."""
+    ranges = match.src_ports or (_SPARE_PORTS,)
+    low, high = ranges[serial % len(ranges)]
+    return replace(flow, src_port=low + serial // len(ranges) % (high - low + 1))
+
+
+def with_source_address(match: Match, flow: Flow, serial: int) -> Flow:
+    """The flow from one of the source addresses that `match` allows. Consecutive serials give different ones."""
+    low, high = _span(match.src) or (int(flow.src), int(flow.src) + 0xFFFF)
+    return replace(flow, src=type(flow.src)(low + serial % (high - low + 1)))
 
 
 def takes(match: Match, flow: Flow) -> bool:
     """Whether the flow belongs to the match."""
-    box = _box(match, flow.version, flow.protocol)
-    return box is not None and _clamp(_point(flow), box) == _point(flow)
+    point = _point(flow)
+    return any(_clamp(point, box) == point for box in _boxes([match], flow.version, flow.protocol))
 
 
 def overlap(one: Match, other: Match) -> Match | None:
     """The match of the packets that belong to both, if there are any."""
     protocol = other.protocol if one.protocol is None else one.protocol
-    for version in (4, 6):
-        boxes = _boxes((one, other), version, UDP if protocol is None else protocol)
-        if len(boxes) < 2 or (protocol is not None and not _exists(version, protocol)):
-            continue
-        common = [(max(a[0], b[0]), min(a[1], b[1])) for a, b in zip(*boxes, strict=True)]
-        if all(low <= high for low, high in common):
-            src_port = common[2] if one.src_port or other.src_port else None
-            dst_port = common[3] if one.dst_port or other.dst_port else None
-            return Match(_narrower(one.src, other.src), _narrower(one.dst, other.dst), protocol, src_port, dst_port)
-    return None
+    src, dst = _narrower(one.src, other.src), _narrower(one.dst, other.dst)
+    src_ports, dst_ports = _common(one.src_ports, other.src_ports), _common(one.dst_ports, other.dst_ports)
+    versions = {prefix.version for prefix in (one.src, one.dst, other.src, other.dst) if prefix}
+    if other.protocol not in (None, protocol) or len(versions) > 1 or src_ports is None or dst_ports is None:
+        return None
+    if protocol is not None and not any(_exists(version, protocol) for version in versions or (4, 6)):
+        return None
+    if any(a and b and not a.overlaps(b) for a, b in ((one.src, other.src), (one.dst, other.dst))):
+        return None
+    return Match.of(src, dst, protocol, src_ports, dst_ports)
+
+
+def _common(one: Sequence[PortRange], other: Sequence[PortRange]) -> Sequence[PortRange] | None:
+    """The ports in both lists, or `None` if there is none. An empty list stands for every port."""
+    if not one or not other:
+        return one or other
+    pairs = ((max(a[0], b[0]), min(a[1], b[1])) for a, b in product(one, other))
+    return [(low, high) for low, high in pairs if low <= high] or None
 
 
 def _narrower(*prefixes: Prefix | None) -> Prefix | None:
@@ -144,7 +170,7 @@ def _narrower(*prefixes: Prefix | None) -> Prefix | None:
 
 
 def _protocols(version: int) -> tuple[int, ...]:
-    return UDP, TCP, ICMP[version], _EXPERIMENTAL
+    return UDP, TCP, ICMP[version], EXPERIMENTAL
 
 
 def _exists(version: int, protocol: int) -> bool:
@@ -166,15 +192,26 @@ def _everything(version: int) -> _Box:
     return addresses, addresses, (0, 65535), (0, 65535)
 
 
-def _box(match: Match, version: int, protocol: int) -> _Box | None:
-    if match.protocol not in (None, protocol) or any(p and p.version != version for p in (match.src, match.dst)):
-        return None
-    sides = (_span(match.src), _span(match.dst), match.src_port, match.dst_port)
-    return tuple(side or whole for side, whole in zip(sides, _everything(version), strict=True))
+def _sides(match: Match, version: int) -> list[Sequence[tuple[int, int]]]:
+    """The ranges that a match allows on each of the four sides."""
+    prefixes = ([span] if (span := _span(prefix)) else [] for prefix in (match.src, match.dst))
+    sides = (*prefixes, match.src_ports, match.dst_ports)
+    return [ranges or [whole] for ranges, whole in zip(sides, _everything(version), strict=True)]
 
 
 def _boxes(matches: Iterable[Match], version: int, protocol: int) -> list[_Box]:
-    return [box for match in matches if (box := _box(match, version, protocol))]
+    return [
+        box
+        for match in matches
+        if match.protocol in (None, protocol) and all(p.version == version for p in (match.src, match.dst) if p)
+        for box in product(*_sides(match, version))
+    ]
+
+
+def _box_of_each_range(match: Match, version: int) -> list[_Box]:
+    """Just enough of a match's boxes that each of its port ranges is in one."""
+    sides = _sides(match, version)
+    return [tuple(ranges[n % len(ranges)] for ranges in sides) for n in range(max(map(len, sides)))]
 
 
 def _span(prefix: Prefix | None) -> tuple[int, int] | None:

@@ -1,1 +1,5 @@
-"""Test traffic: the probes of each request, sending them from the hosts, and TCP transfers."""
+"""Test traffic.
+
+`probes` makes the packets of each request, and `sending` sends them and collects their sightings. `transfer`,
+`streams` and `handshakes` do the same for real TCP connections. `prober` chooses between the two, and keeps the record.
+"""

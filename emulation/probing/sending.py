@@ -2,15 +2,15 @@
 
 import socket
 import time
+from bisect import insort
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
 
-from emulation.lab import syscalls
 from emulation.lab.capture import SLOTS, Capture, Sighting
 from emulation.lab.network import Lab
-from emulation.packets.flows import TCP, Flow
-from emulation.packets.frames import ETHERTYPES, EXPERIMENTAL_ETHERTYPE, ethernet_frame
+from emulation.packets.flows import Flow
+from emulation.packets.frames import ETHERTYPES, EXPERIMENTAL_ETHERTYPE, ethernet_frame, parse
+from emulation.probing.handshakes import Handshakes
 from emulation.probing.probes import UNMATCHED, Probe, probe_number
 
 FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
@@ -25,7 +25,6 @@ _SILENCE_SECONDS = 2.0
 _STRAY_SILENCE_SECONDS = 0.2
 _LONGEST_WAIT = 120.0  # for a network that never falls silent
 _MOST_COPIES = 25  # TCP may send a segment several times
-_DROP_EVERYTHING = [(0x06, 0, 0, 0)]  # a BPF program: return 0
 
 
 class Sender:
@@ -37,39 +36,71 @@ class Sender:
     """
 
     def __init__(
-        self, lab: Lab, capture: Capture, finished: Callable[[Probe, Sequence[Sighting]], bool], longest: int
+        self,
+        lab: Lab,
+        capture: Capture,
+        mark: bytes,
+        finished: Callable[[Probe, Sequence[Sighting]], bool],
+        longest: int,
     ) -> None:
         self.seen: dict[int, list[Sighting]] = defaultdict(list)
         self.looping: Sequence[Sighting] = ()
         self._most_sightings = _MOST_COPIES * longest
         self._burst = max(1, min(BURST, SLOTS // (2 * longest)))  # a ping comes back
+        self.handshakes = Handshakes(lab.layout)
+        self._mark = mark
         self._lab = lab
         self._capture = capture
         self._finished = finished
         self._delay = lab.longest_delay_ms / 1000
 
-    def send(self, probes: Sequence[Probe]) -> None:
-        """Send the forward probes and then the replies, as a stateful VNF expects, and wait for them to arrive."""
-        with self._no_resets(probes):
-            for reply in (False, True):
-                wave = [probe for probe in probes if probe.reply == reply]
-                for start in range(0, len(wave), self._burst):
-                    burst = wave[start : start + self._burst]
-                    for probe in burst:
-                        self._transmit(probe)
-                        self.read_capture()
-                    self._collect(burst, _BURST_SILENCE_SECONDS)
-                self._collect(wave, _SILENCE_SECONDS)
+    def send(self, probes: Sequence[Probe]) -> list[Probe]:
+        """Send the probes turn by turn, and return those that were sent: a conversation ends with its first loss."""
+        sent: set[Probe] = set()
+        broken: set[int] = set()
+        for turn in sorted({probe.turn for probe in probes}):
+            wave = [probe for probe in probes if probe.turn == turn and probe.opener not in broken]
+            for start in range(0, len(wave), self._burst):
+                burst = wave[start : start + self._burst]
+                for probe in burst:
+                    self.transmit(probe)
+                    self.read_capture()
+                self.wait_for(burst, _BURST_SILENCE_SECONDS)
+            self.wait_for(wave)
+            sent.update(wave)
+            broken.update(probe.opener for probe in wave if self.delivery(probe) is None)
+        return [probe for probe in probes if probe in sent]
 
-    def read_capture(self, wait: float = 0) -> bool:
-        """Move what the capture holds into `seen`, waiting that long for the first, and say whether there was any."""
-        sightings = [] if self.looping else self._capture.read(wait)
-        for sighting in sightings:
-            if (number := probe_number(sighting.frame)) is not None:
-                self.seen[number].append(sighting)
-                if len(self.seen[number]) > self._most_sightings:
-                    self.looping = self.seen[number]
-        return bool(sightings)
+    def transmit(self, probe: Probe, *, by_host: bool = True) -> None:
+        """Send one probe. Where its addresses allow, the host sends it, and so has to find its neighbour first."""
+        if probe.payload is None or self.looping:
+            return
+        sender, receiver = probe.ends(self._lab.layout)
+        flow = self._flow_to_send(probe)
+        if flow is not None and by_host and self._is_between_hosts(probe):
+            with self._lab.inside(sender):
+                raw = socket.socket(FAMILIES[flow.version], socket.SOCK_RAW, socket.IPPROTO_RAW)
+            with raw:
+                raw.sendto(probe.packet(flow), (str(flow.dst), 0))
+        else:
+            ethertype = EXPERIMENTAL_ETHERTYPE if flow is None else ETHERTYPES[flow.version]
+            self._lab.inject(sender, ethernet_frame(sender.mac, receiver.mac, ethertype, probe.packet(flow)))
+
+    def delivery(self, probe: Probe) -> Sighting | None:
+        """The sighting of a probe as it reached the far host, if it has."""
+        port = probe.ends(self._lab.layout)[1].port
+        return next((seen for seen in self.seen[probe.number] if seen.leaving and seen.port == port), None)
+
+    def read_capture(self, wait: float = 0) -> set[int]:
+        """Move what the capture holds into `seen`, waiting that long for the first, and return the probes' numbers."""
+        found = set()
+        for sighting in [] if self.looping else self._capture.read(wait):
+            is_marked = sighting.frame.endswith(self._mark)
+            number = probe_number(sighting.frame) if is_marked else self.handshakes.number_of(sighting)
+            if number is not None:
+                found.add(number)
+                self._keep(self.seen[number], sighting)
+        return found
 
     def wait_for_strays(self) -> None:
         """Go on collecting until the network has fallen silent."""
@@ -79,7 +110,8 @@ class Sender:
         """Whether the probe is no longer expected anywhere."""
         return self._finished(probe, self.seen[probe.number])
 
-    def _collect(self, probes: Sequence[Probe], silence: float) -> None:
+    def wait_for(self, probes: Sequence[Probe], silence: float = _SILENCE_SECONDS) -> None:
+        """Collect until none of the probes is expected any more, or nothing has been seen for that many seconds."""
         pending = list(probes)
 
         def all_finished() -> bool:
@@ -88,51 +120,40 @@ class Sender:
             return not pending
 
         self._read_until(all_finished, silence)
+        self.read_capture()  # another machine's ring may still hold an earlier step
+
+    def _keep(self, sightings: list[Sighting], new: Sighting) -> None:
+        if self._lab.layout.machines > 1:
+            insort(sightings, new, key=lambda sighting: sighting.time_ns)
+        else:
+            sightings.append(new)
+        if len(sightings) > self._most_sightings:
+            self.looping = sightings
 
     def _read_until(self, done: Callable[[], bool], silence: float) -> None:
-        deadline = time.monotonic() + _LONGEST_WAIT + self._delay
-        while not done() and not self.looping and time.monotonic() < deadline:
-            if not self.read_capture(silence + self._delay):
-                self._lab.ovs.wait_for_main_loop()  # on a busy machine, silence may only mean that it has not run
+        silence += self._delay
+        heard_at = started = time.monotonic()
+        while not done() and not self.looping and time.monotonic() < started + _LONGEST_WAIT + self._delay:
+            if self.read_capture(max(0, heard_at + silence - time.monotonic())):
+                heard_at = time.monotonic()
+            elif time.monotonic() >= heard_at + silence:
+                for ovs in self._lab.machines.daemons:
+                    ovs.wait_for_main_loop()  # on a busy machine, silence may only mean that it has not run
                 if not self.read_capture():
                     return
+                heard_at = time.monotonic()
 
-    def _transmit(self, probe: Probe) -> None:
-        if probe.packet is None or self.looping:
-            return
-        sender, receiver = probe.ends(self._lab.layout)
-        if probe.flow is not None and self._between_hosts(probe):
-            # Through the host's own stack, which has to find its neighbour first.
-            with self._lab.inside(sender):
-                raw = socket.socket(FAMILIES[probe.flow.version], socket.SOCK_RAW, socket.IPPROTO_RAW)
-            with raw:
-                raw.sendto(probe.packet, (str(probe.flow.dst), 0))
-        else:
-            ethertype = EXPERIMENTAL_ETHERTYPE if probe.flow is None else ETHERTYPES[probe.flow.version]
-            self._lab.inject(sender, ethernet_frame(sender.mac, receiver.mac, ethertype, probe.packet))
+    def _flow_to_send(self, probe: Probe) -> Flow | None:
+        """A reply goes to where its request seemed to come from, which a NAT has changed."""
+        if probe.reply and probe.turn:
+            port = probe.ends(self._lab.layout)[0].port
+            for sighting in self.seen[probe.opener]:
+                if sighting.leaving and sighting.port == port and (fields := parse(sighting.frame)):
+                    return fields.flow.reversed()
+        return probe.flow
 
-    def _between_hosts(self, probe: Probe) -> bool:
-        if probe.flow is None or probe.check == UNMATCHED or not probe.flow.ordinary:
+    def _is_between_hosts(self, probe: Probe) -> bool:
+        if probe.flow is None or probe.check == UNMATCHED:
             return False
-        return (probe.flow.reversed() if probe.reply else probe.flow) in self._lab.layout.flows[probe.request.name]
-
-    @contextmanager
-    def _no_resets(self, probes: Sequence[Probe]) -> Iterator[None]:
-        """Have the hosts drop the TCP probes silently. A reset would make a stateful VNF drop the reply."""
-        with ExitStack() as stack:
-            for probe in probes:
-                if probe.flow is not None and probe.flow.protocol == TCP and self._between_hosts(probe):
-                    with self._lab.inside(probe.ends(self._lab.layout)[1]):
-                        listener = stack.enter_context(tcp_socket_at_end_of(probe.flow))
-                    syscalls.attach_filter(listener, _DROP_EVERYTHING)
-                    listener.listen()
-            yield
-
-
-def tcp_socket_at_end_of(flow: Flow) -> socket.socket:
-    """A socket bound to the flow's destination, in the current namespace."""
-    sock = socket.socket(FAMILIES[flow.version])
-    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
-    sock.bind((str(flow.dst), flow.dst_port))
-    return sock
+        sender, receiver = map(self._lab.layout.addresses, probe.ends(self._lab.layout))
+        return probe.flow.src in sender and probe.flow.dst in receiver

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from emulation.lab.layout import TunnelKind
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -14,3 +16,7 @@ class Settings:
     pcap: bool = False
     shell: bool = False
     quiet: bool = True
+    machines: int = 1
+    tunnel: TunnelKind = "geneve"
+    shape: bool = False
+    drill: bool = False

@@ -1,26 +1,29 @@
 # mypy: allow-subclassing-any
 """The Mininet prompt, extended with the user's names and a command that traces a request."""
 
+import os
 import re
 import shlex
 import subprocess
 import sys
 from collections.abc import Collection
+from dataclasses import replace
 
-from chainsteer.console import note, plain, say, say_table
+from chainsteer.console import note, plain, say
 from chainsteer.names import Names
-from emulation.judging.journey import JourneyStep, describe
+from emulation.judging.journey import JourneyStep, describe, path_of, seen_steps
 from emulation.judging.judge import Evidence, judge
 from emulation.lab.controller_process import HTTP_ADDRESS
 from emulation.lab.mininet_parts import CLI
 from emulation.lab.network import Lab
 from emulation.lab.programs import FOLDER, LabError
 from emulation.lab.terminal import borrow_terminal
+from emulation.lab.vnfs.defaults import arm_address
+from emulation.lab.vnfs.running import command_variables
+from emulation.run.places import WORD, LabPlace, Places
 from emulation.run.verifying import trace
 from placement.model.plan import Plan
 
-# One word of a shell command, with its quotes.
-_WORD = re.compile(r"""(?:"[^"]*"|'[^']*'|[^\s"';&|<>()])+""")
 # These assume one flat network or a desktop, or would rebuild a switch without its controller.
 _HIDDEN_COMMANDS = re.compile(r"do_(ping\w+|iperf\w*|gterm|xterm|x|noecho|switch)")
 
@@ -35,22 +38,19 @@ class Shell(CLI):
         f"The controller's plan, inventory and log are in {FOLDER}.\n"
     )
 
-    def __init__(self, lab: Lab, plan: Plan) -> None:
+    def __init__(self, lab: Lab, plan: Plan, lab_id: int) -> None:
         self._lab = lab
         self._plan = plan
-        names = lab.layout.names
-        hosts = {f"{name}.{host.side}": host.name for name, ends in lab.layout.endpoints.items() for host in ends}
-        self._generated = {name: name for name in names} | hosts | {name: short for short, name in names.items()}
+        self._places = _places(lab, lab_id)
+        self._places.save()
         note("The network is up. Try `nodes`, `trace REQUEST` or `help`; `exit` takes it down.")
+        note(f"From a second terminal: python -m emulation enter --lab {lab_id} NAME [COMMAND]")
         borrow_terminal()
         super().__init__(lab.net)
 
     def do_nodes(self, _line: str) -> None:
-        """List the nodes, instances and hosts, with their names in Mininet and their addresses."""
-        layout = self._lab.layout
-        addresses = {name: " ".join(map(str, layout.addresses(host))) for name, host in layout.hosts.items()}
-        rows = ((name, generated, addresses.get(generated, "")) for generated, name in layout.names.items())
-        say_table(("name", "in Mininet", "addresses"), rows)
+        """List the nodes, instances and hosts, with their names in Mininet, their interfaces and their addresses."""
+        self._places.show()
 
     def do_trace(self, line: str) -> None:
         """Send one packet of a request and its reply, and show each step that they take.
@@ -60,8 +60,7 @@ class Shell(CLI):
         _require(name, requests, "request")
         evidence = trace(self._lab, self._plan, requests[name])
         self._show_steps(evidence)
-        failures = judge(self._plan, self._lab.layout, evidence).failures
-        say("\n".join(f"FAILED: {failure}" for failure in failures) or "It followed the plan.")
+        say(self._conclusion(evidence))
 
     def do_status(self, _line: str) -> None:
         """Show what the controller knows of each switch and chain, with the packets counted at each stage."""
@@ -81,7 +80,7 @@ class Shell(CLI):
 
     def onecmd(self, line: str) -> bool:
         """Run a line that starts with a command of the prompt or with a name. Quotes make it a name."""
-        first = _WORD.match(line := line.strip())
+        first = WORD.match(line := line.strip())
         try:
             if first is None or f"do_{first[0]}" in self.get_names() or line[0] in "?#":
                 return not line.startswith("#") and bool(super().onecmd(line))
@@ -100,7 +99,7 @@ class Shell(CLI):
 
     def completedefault(self, text: str, *_: object) -> list[str]:
         """Complete names."""
-        names = (*self._generated, *self._plan.scenario.request)
+        names = (*self._places.by_name, *self._plan.scenario.request)
         return [shlex.quote(name) for name in names if name.startswith(text) and name.isprintable()]
 
     def precmd(self, line: str) -> str:
@@ -112,28 +111,51 @@ class Shell(CLI):
         """Keep no history file on the host."""
 
     def _run_at(self, name: str, command: str) -> None:
-        _require(name, self._generated, "command, node, instance or host")
+        _require(name, self._places.by_name, "command, node, instance or host")
         if not command.strip():
             raise ValueError(f"usage: {shlex.quote(name)} COMMAND")
-        # Not Mininet's `mnexec -a`: joining a mount namespace without `--root` leaves any chroot.
-        enter = ["nsenter", f"--target={self.mn[self._generated[name]].pid}", "--net", "--mount", "--root", "--wd"]
-        words = [*enter, "bash", "-c", _WORD.sub(self._address, command)]
+        words = self._places.command_at(name, ["bash", "-c", self._places.with_addresses(command)])
         subprocess.run(words, stdin=None if self.isatty() else subprocess.DEVNULL, check=False)
 
-    def _address(self, word: re.Match[str]) -> str:
-        layout = self._lab.layout
-        name = word[0][1:-1] if word[0][0] in "'\"" else word[0]
-        host = layout.hosts.get(self._generated.get(name, ""))
-        return next(map(str, layout.addresses(host) if host else ()), word[0])
+    def _conclusion(self, evidence: Evidence) -> str:
+        plan, layout = self._plan, self._lab.layout
+        if not judge(plan, layout, evidence).failures:
+            return "It followed the plan."
+        verdict = judge(plan, layout, replace(evidence, rerouted=True))
+        if verdict.failures:
+            return "\n".join(f"FAILED: {failure}" for failure in verdict.failures)
+        passed = verdict.forward.observed
+        planned = any(part.instances[: len(passed)] == passed for part in plan.chains_of[evidence.request.name])
+        path = " > ".join(path_of(seen_steps(evidence.of(evidence.probes[0]))))
+        return f"It passed the planned instances, on a detour: {path}." if planned else "It took its standby chain."
 
     def _show_steps(self, evidence: Evidence) -> None:
         for probe in evidence.probes:
-            say(f"{'reply' if probe.reply else 'forward'}: {probe.flow}")
+            say(f"{'reply' if probe.reply else 'forward'}: {probe.flow}{f' ({probe.kind})' * bool(probe.kind)}")
             sightings = evidence.of(probe)
             for seen in sightings:
                 if (step := JourneyStep(seen.port, seen.leaving)).counts:
                     elapsed_ms = (seen.time_ns - sightings[0].time_ns) / 1e6
                     say(f"{elapsed_ms:9.3f} ms  {plain(describe(step, self._lab.layout))}")
+
+
+def _places(lab: Lab, lab_id: int) -> Places:
+    layout = lab.layout
+    places = []
+    for node, switch in layout.switches.items():
+        interfaces = [port.interface for port in layout.ports if port.node == node]
+        variables = lab.machines.daemons[switch.machine].variables
+        places.append(LabPlace([node], switch.name, lab.net[switch.name].pid, interfaces, [], variables))
+    for name, box in layout.boxes.items():
+        arms = range(len(box.ports) * box.is_routed)
+        addresses = [str(arm_address(box, arm, version)) for version in (4, 6) for arm in arms]
+        pid = lab.net[box.name].pid
+        places.append(LabPlace([name], box.name, pid, [*box.interfaces], addresses, command_variables(box)))
+    for host in layout.hosts.values():
+        names = [f"{request.name}.{host.side}" for request in host.requests]
+        addresses = [*map(str, layout.addresses(host))]
+        places.append(LabPlace(names, host.name, lab.net[host.name].pid, [host.interface], addresses, {}, is_host=True))
+    return Places(lab_id, os.getpid(), places)
 
 
 def _require(name: str, known: Collection[str], kind: str) -> None:

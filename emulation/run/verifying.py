@@ -1,125 +1,100 @@
 """Probing a running lab, and judging every chain of a plan by what is seen."""
 
-import secrets
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
-from itertools import pairwise
 
-from emulation.judging.journey import describe, seen_steps
-from emulation.judging.judge import Evidence, journey_is_over, judge
-from emulation.lab.capture import SLOTS, Capture
+from emulation.judging.judge import Evidence, judge, may_be_missed, parts_seen
+from emulation.lab.layout import served_requests
 from emulation.lab.network import Lab
-from emulation.lab.programs import LabError
 from emulation.packets.flows import TCP
-from emulation.probing.probes import TIMING, ProbeMaker
-from emulation.probing.sending import BURST, Sender
-from emulation.probing.transfer import Connection, connect, exchange, measure
-from placement.model.plan import Chain, Plan
+from emulation.probing.prober import Prober, probing
+from emulation.probing.probes import HTTP, SPREAD, TIMING, Exchange
+from emulation.probing.transfer import measure
+from placement.model.plan import Plan
 from placement.model.scenario import Request
 from placement.report.verdict import ChainVerdict
 
 _REQUESTS_AT_ONCE = 16  # bounds the open sockets, and the entries in the neighbour table
 _TIMED_TRIPS = 3
+_SPREAD_ROUNDS = (8, 16, 32, 64, 128, 256, 512, 1024)  # flows of a split request; enough for a part of 0.7%
 
 
 def verify(lab: Lab, plan: Plan) -> Iterator[tuple[ChainVerdict, Evidence]]:
-    """Probe every request of a plan, and yield its verdict with the evidence for it."""
-    for evidence in _gather(lab, plan):
-        yield judge(plan, lab.layout, evidence), evidence
-
-
-def _gather(lab: Lab, plan: Plan) -> Iterator[Evidence]:
-    """Yield what is seen of each request. A group is probed together, and then each is timed on its own."""
-    lab.ovs.purge_cached_flows()
-    requests = plan.scenario.requests
+    """Probe every request that a plan serves, and yield its verdict with the evidence for it."""
+    for ovs in lab.machines.daemons:
+        ovs.purge_cached_flows()
+    requests = served_requests(plan)
     for start in range(0, len(requests), _REQUESTS_AT_ONCE):
         group = requests[start : start + _REQUESTS_AT_ONCE]
-        with ExitStack() as stack:
-            with _capturing(lab, plan) as (maker, sender):
-                probed = _send_probes(lab, group, maker, sender)
-                passing = [each.request for each in probed if judge(plan, lab.layout, each).passed]
-                connections = _open_connections(lab, passing, stack)
-                exchange(connections, maker, _window(plan, connections), sender.read_capture)
-            # Over a long delay, a short transfer would measure only TCP's window divided by the round-trip time.
-            with lab.without_delays():
-                gathered = [_with_transfers(evidence, connections) for evidence in probed]
-        yield from gathered
+        for evidence in _gather(lab, plan, group):
+            yield judge(plan, lab.layout, evidence), evidence
         for host in {host for request in group for host in lab.layout.endpoints[request.name]}:
             lab.flush_neighbours(host)
 
 
 def trace(lab: Lab, plan: Plan, request: Request) -> Evidence:
-    """Send one probe of a request, and its reply."""
-    with _capturing(lab, plan) as (maker, sender):
-        flows = lab.layout.flows[request.name][:1]
-        probes = [probe for flow in flows for probe in maker.round_trip(request, flow, "trace")]
-        sender.send(probes)
-    return Evidence(request, probes, sender.seen)
+    """Hold one conversation of a request: its HTTP request if it has one."""
+    with probing(lab, plan) as prober:
+        prober.converse(_http_exchanges(lab, prober, [request]) or _first_exchanges(lab, prober, [request], "trace"))
+    return prober.evidence(request)
 
 
-@contextmanager
-def _capturing(lab: Lab, plan: Plan) -> Iterator[tuple[ProbeMaker, Sender]]:
-    """Capture the probes made in the `with` block. Raises `LabError` if one loops or the capture missed a frame."""
-    mark = secrets.token_bytes(4)
-    longest = max(map(_sighting_count, plan.chains))
-    with Capture(lab.layout, mark) as capture:
-        sender = Sender(lab, capture, partial(journey_is_over, plan, lab.layout), longest)
-        yield ProbeMaker(lab.layout, mark), sender
-        sender.wait_for_strays()
-        if steps := seen_steps(sender.looping):
-            places = sorted({describe(step, lab.layout) for step in steps[len(steps) // 2 :]})
-            raise LabError(
-                f"a packet is caught in a loop. It {describe(steps[0], lab.layout)}, "
-                f"and then repeatedly it {', '.join(places)}"
-            )
-        if lost := capture.lost():
-            raise LabError(f"the capture missed {lost} frames, so no more can be judged. Try a less busy machine")
+def _gather(lab: Lab, plan: Plan, requests: Sequence[Request]) -> list[Evidence]:
+    """Probe the requests together, and then time each on its own. A request that fails a step is spared the rest."""
+    with ExitStack() as connections:
+        with probing(lab, plan) as prober:
+
+            def passing(some: Sequence[Request]) -> list[Request]:
+                return [request for request in some if not judge(plan, lab.layout, prober.evidence(request)).failures]
+
+            unmatched = [probe for request in requests for probe in prober.maker.unmatched(request)]
+            prober.converse([each for request in requests for each in prober.maker.exchanges(request)], unmatched)
+            sound = passing(requests)
+            for request in sound:
+                _spread(lab, plan, prober, request)
+            prober.converse(_http_exchanges(lab, prober, sound))
+            unblocked = [request for request in sound if request.blocked_by is None]
+            for _ in range(_TIMED_TRIPS):
+                prober.converse(_first_exchanges(lab, prober, unblocked, TIMING))
+            prober.transfer(unblocked, connections)
+        # Over a long delay, a short transfer would measure only TCP's window divided by the round-trip time.
+        with lab.queues.without_delays():
+            return [_final_evidence(lab, prober, request) for request in requests]
 
 
-def _send_probes(lab: Lab, requests: Sequence[Request], maker: ProbeMaker, sender: Sender) -> list[Evidence]:
-    probes = {request: maker.full_set(request) for request in requests}
-    sender.send([probe for each in probes.values() for probe in each])
-    flows = {request: flow for request in requests for flow in lab.layout.flows[request.name][:1]}
-    for _ in range(_TIMED_TRIPS):
-        flows = {request: flow for request, flow in flows.items() if all(map(sender.has_finished, probes[request]))}
-        trips = [probe for request, flow in flows.items() for probe in maker.round_trip(request, flow, TIMING)]
-        sender.send(trips)
-        for probe in trips:
-            probes[probe.request].append(probe)
-    return [Evidence(request, probes[request], sender.seen) for request in requests]
+def _spread(lab: Lab, plan: Plan, prober: Prober, request: Request) -> None:
+    """Send ever more flows of a split request, until each part has had one or clearly gets none."""
+    parts = plan.chains_of[request.name]
+    for count in _SPREAD_ROUNDS if len(parts) > 1 else ():
+        evidence = prober.evidence(request)
+        seen = parts_seen(plan, lab.layout, evidence)
+        wanted = [part for part in parts if part not in seen and may_be_missed(part, evidence)]
+        flows = {prober.maker.another_flow(request, lab.layout.flows[request.name][0]) for _ in range(count)}
+        flows -= {probe.flow for probe in evidence.probes}
+        if not wanted or not flows or judge(plan, lab.layout, evidence).failures:
+            return
+        prober.converse([Exchange(request, flow, [SPREAD]) for flow in flows])
 
 
-def _open_connections(lab: Lab, requests: Sequence[Request], stack: ExitStack) -> list[Connection]:
-    flows = ((request, flow) for request in requests for flow in lab.layout.flows[request.name])
-    wanted = [(r, flow) for r, flow in flows if r.blocked_by is None and flow.protocol == TCP and flow.ordinary]
-    return connect(lab, wanted, stack)
+def _first_exchanges(lab: Lab, prober: Prober, requests: Sequence[Request], check: str) -> list[Exchange]:
+    flows = ((request, flow) for request in requests for flow in lab.layout.flows[request.name][:1])
+    return [Exchange(request, prober.maker.new_connection(request, flow), [check]) for request, flow in flows]
 
 
-def _window(plan: Plan, connections: Sequence[Connection]) -> int:
-    """How many segments each direction of each connection may have under way, so that no port or capture overflows."""
-    chains = [chain for connection in connections for chain in plan.chains_of[connection.request.name]]
-    sharing = Counter(place for chain in chains for place in (*chain.instances, *map(frozenset, pairwise(chain.path))))
-    in_ports = BURST // max(sharing.values(), default=2)
-    in_capture = SLOTS // (3 * sum(map(_sighting_count, chains)) or 1)  # both ways, and some segments sent again
-    return max(1, min(in_ports, in_capture))
+def _http_exchanges(lab: Lab, prober: Prober, requests: Sequence[Request]) -> list[Exchange]:
+    """For each request with `http_get`, a conversation for each IP version."""
+    flows = ((request, flow) for request in requests if request.http_get for flow in lab.layout.flows[request.name])
+    return [Exchange(r, prober.maker.new_connection(r, flow), [HTTP]) for r, flow in flows if flow.protocol == TCP]
 
 
-def _sighting_count(chain: Chain) -> int:
-    """How often the capture sees a packet on its way: at both ends of a link, and on both sides of an instance."""
-    return 2 * (len(chain.path) + len(chain.instances))
-
-
-def _with_transfers(evidence: Evidence, opened: Sequence[Connection]) -> Evidence:
-    """Measure a request's throughput, and add that and the bulk transfers of its connections to its evidence."""
-    connections = [each for each in opened if each.request is evidence.request]
-    timed = connections and not any(each.error for each in connections)
+def _final_evidence(lab: Lab, prober: Prober, request: Request) -> Evidence:
+    """Measure a request's throughput, and return all that was seen of it."""
+    connections = prober.bulk_connections(request)
+    timed = connections and all(each.server and not each.error for each in connections)
     throughput = measure(connections[0]) if timed else None
-    return replace(
-        evidence,
-        probes=[*evidence.probes, *(segment for each in connections for segment in each.segments)],
-        broken_transfers=[f"the transfer failed: {each.error} ({each.flow})" for each in connections if each.error],
-        throughput_mbps=throughput,
-    )
+    evidence = replace(prober.evidence(request), throughput_mbps=throughput)
+    if request.http_get and not any(flow.protocol == TCP and flow.ordinary for flow in lab.layout.flows[request.name]):
+        cause = "`http_get` cannot be sent: the match leaves no TCP between addresses that hosts can own"
+        return replace(evidence, broken_transfers=[*evidence.broken_transfers, cause])
+    return evidence

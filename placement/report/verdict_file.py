@@ -5,16 +5,16 @@ A file passes only if its `passed` keys say so and its observations agree.
 
 import os
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from chainsteer.files.document import Document, Place, read_document
 from chainsteer.files.fields import NULLABLE, Amount, Entry, Flag, Name
 from placement.formats.scenarios import require_format
 from placement.model.plan import Chain, Plan
 from placement.model.scenario import Request
-from placement.report.verdict import ChainVerdict, Passage, Verdict
+from placement.report.verdict import ChainVerdict, DrillResult, Passage, Verdict
 
 _NO_REASON = "the verdict reports a failure, and gives no reason"
 _OTHER_PLAN = "This verdict is of another plan: run `python -m emulation run PLAN --verdict FILE` on this one"
@@ -41,12 +41,33 @@ class _ChainVerdictEntry(_PassageEntry):
     failures: tuple[str, ...] = ()
     rtt_ms: Annotated[Amount | None, NULLABLE] = None
     throughput_mbps: Annotated[Amount | None, NULLABLE] = None
+    parts: tuple[_PassageEntry, ...] = ()
 
     def chain_verdict(self) -> ChainVerdict:
         reply = None if self.reply is None else self.reply.passage()
         figures = self.rtt_ms, self.throughput_mbps
         chain = ChainVerdict(self.request, self.passage(), reply, self.blocked_at, self.checks, self.failures, *figures)
+        chain = replace(chain, parts=tuple(part.passage() for part in self.parts))
         return replace(chain, failures=(_NO_REASON,)) if chain.passed and not self.passed else chain
+
+
+class _DrillEntry(Entry):
+    model_config = ConfigDict(extra="ignore")
+
+    fault: Literal["pop", "link"]
+    nodes: tuple[Name, ...] = Field(min_length=1, max_length=2)
+    request: Name
+    affected: Flag
+    promised: Flag
+    gap_ms: Annotated[Amount | None, NULLABLE]
+    failures: tuple[str, ...] = ()
+    passed: Flag
+
+    def result(self) -> DrillResult:
+        result = DrillResult(
+            self.fault, self.nodes, self.request, self.affected, self.promised, self.gap_ms, self.failures
+        )
+        return replace(result, failures=(_NO_REASON,)) if result.passed and not self.passed else result
 
 
 class _VerdictEntry(Entry):
@@ -59,10 +80,12 @@ class _VerdictEntry(Entry):
     framework: Annotated[str | None, NULLABLE] = None
     datapath: Annotated[str | None, NULLABLE] = None
     delays_emulated: Flag = False
+    drill: tuple[_DrillEntry, ...] = ()
 
     def verdict(self) -> Verdict:
         chains = tuple(entry.chain_verdict() for entry in self.chains)
         verdict = Verdict(chains, self.problems, self.notes, self.framework, self.datapath, self.delays_emulated)
+        verdict = replace(verdict, drill=tuple(entry.result() for entry in self.drill))
         return replace(verdict, problems=(_NO_REASON,)) if verdict.passed and not self.passed else verdict
 
 
@@ -88,6 +111,9 @@ def checked_verdict(document: Document, plan: Plan) -> Verdict:
         if chain.request not in untested:
             document.stop(place, f"request {chain.request!r} is listed twice. Remove one")
         del untested[chain.request]
+    for number, result in enumerate(verdict.drill):
+        if result.request not in plan.chains_of or not plan.scenario.network.node.keys() >= set(result.nodes):
+            document.stop(("drill", number), f"the plan has no such request or node. {_OTHER_PLAN}")
     ended_early = not entry.passed and (entry.problems or not entry.chains)
     if untested and not ended_early:
         document.stop(("chains",), f"there is no entry for the plan's request {next(iter(untested))!r}. {_OTHER_PLAN}")
@@ -99,10 +125,11 @@ def _mismatch(chain: ChainVerdict, plan: Plan) -> str | None:
     if chain.request not in plan.chains_of:
         return f"the plan has no request {chain.request!r}"
     request = plan.scenario.request[chain.request]
-    causes = [_other_expectation(chain.forward, request, planned) for planned in plan.chains_of[chain.request]]
-    if all(causes):
-        return causes[0]
-    for passage in filter(None, (chain.forward, chain.reply)):
+    for forward in (chain.forward, *chain.parts):
+        causes = [_other_expectation(forward, request, planned) for planned in plan.chains_of[chain.request]]
+        if all(causes):
+            return causes[0]
+    for passage in filter(None, (chain.forward, chain.reply, *chain.parts)):
         for node in passage.observed_path or ():
             if node not in plan.scenario.network.node:
                 return f"the plan has no node {node!r}"

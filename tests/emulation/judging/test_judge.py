@@ -17,12 +17,13 @@ REPLY = "h2> c-b >ids.1:1 ids.1:0> >fw.1:1 fw.1:0> b-a >h1"
 class Case:
     """Request r, judged by stories: "x>" is a packet coming from x, ">x" one going to x, and "a-b" a link."""
 
-    def __init__(self, **keys):
-        self.plan = triangle({"r": ("a b fw.1 ids.1 c", keys), "other": ("a b fw.2 c", {})})
+    def __init__(self, vnfs=None, **keys):
+        vnfs = vnfs and {"fw": {}, "ids": {}} | vnfs
+        self.plan = triangle({"r": ("a b fw.1 ids.1 c", keys), "other": ("a b fw.2 c", {})}, vnfs)
         self.layout = lay_out(self.plan)
         self.request = self.plan.scenario.requests[0]
         self.flow = self.layout.flows["r"][0]
-        self.probes = ProbeMaker(self.layout, b"mark").round_trip(self.request, self.flow, "timing")
+        self.probes = ProbeMaker(self.layout, b"mark").conversation(self.request, self.flow, ["timing"])
 
     def evidence(self, *stories):
         seen = {p.number: self.sightings(p, story) for p, story in zip(self.probes, stories, strict=True)}
@@ -30,7 +31,7 @@ class Case:
 
     def sightings(self, probe, story):
         sender, receiver = probe.ends(self.layout)
-        frame = ethernet_frame(sender.mac, receiver.mac, 0x0800, probe.packet)
+        frame = ethernet_frame(sender.mac, receiver.mac, 0x0800, probe.packet())
         return [Sighting(self.port(w.strip(">")), w[-1] != ">", frame, n * 10**6) for n, w in enumerate(story.split())]
 
     def port(self, name):
@@ -122,10 +123,7 @@ def test_no_step_can_be_left_out_repeated_or_swapped_unnoticed(case):
 )
 def test_only_what_a_router_changes_may_change(case, offset, message):
     evidence = case.evidence(FORWARD, REPLY)
-    sightings = evidence.seen[0]
-    frame = bytearray(sightings[0].frame)
-    frame[offset] ^= 1
-    sightings[5:] = [replace(sighting, frame=bytes(frame)) for sighting in sightings[5:]]
+    flip(evidence.seen[0], offset, since=5)
     failures = case.judge(evidence).failures
     assert message in failures[0] if message else not failures
 
@@ -137,6 +135,8 @@ def test_only_what_a_router_changes_may_change(case, offset, message):
         ("h2> c-b b-a >h1", True),
         ("h2> c-b b-c c-a >h1", False),
         ("h2> c-b", False),
+        ("h2> c-b >h1", False),
+        ("h2> >h1", False),
         ("h2> c-a a-b >h1", False),
         (REPLY, False),
     ],
@@ -145,14 +145,92 @@ def test_a_direct_reply_takes_any_loop_free_path_and_no_instance(reply, passes):
     assert (not Case(symmetric=False).failures(FORWARD, reply)) == passes
 
 
-def test_a_packet_must_follow_one_whole_chain_of_its_request():
+def split_case():
+    case = Case(size=2, split=True)
+    first = replace(case.plan.chains[0], size=1)
+    second = replace(first, instances=("fw.2", "ids.1"), segments=(("a", "c", "b"), ("b",), ("b", "c")))
+    case.plan = replace(case.plan, chains=(first, second, *case.plan.chains[1:]))
+    return case
+
+
+@pytest.mark.parametrize(("flows", "fails"), [(3, False), (40, True)])
+def test_a_part_that_gets_no_flow_fails_unless_chance_explains_it(flows, fails):
+    case = split_case()
+    ask = case.probes[0]
+    case.probes = [replace(ask, number=n, opener=n, flow=replace(ask.flow, src_port=n)) for n in range(flows)]
+    chain = case.judge(case.evidence(*[FORWARD] * flows))
+    assert chain.failures == ("none of 40 flows took its part through fw.2 > ids.1",) * fails
+    assert [part.observed for part in chain.parts] == [("fw.1", "ids.1")]
+
+
+def test_only_after_a_fault_may_a_packet_take_its_standby_or_a_detour():
     case = Case()
-    second = replace(case.plan.chains[0], instances=("fw.2", "ids.1"), segments=(("a", "c", "b"), ("b",), ("b", "c")))
-    case.plan = replace(case.plan, chains=(*case.plan.chains, second))
+    chain = case.plan.chains[0]
+    case.plan = replace(case.plan, chains=(replace(chain, standby=replace(chain, instances=("fw.2", "ids.1"))),))
+    case.probes = case.probes[:1]
+    skipping = FORWARD.replace(">fw.1:0 fw.1:1> ", "")
+    for story in (FORWARD.replace("fw.1", "fw.2"), FORWARD.replace("a-b", "a-c c-b"), skipping):
+        assert case.failures(story)
+        assert bool(case.judge(replace(case.evidence(story), rerouted=True)).failures) == (story == skipping)
+
+
+@pytest.mark.parametrize(
+    ("story", "message"),
+    [
+        ("h1> a-b >fw.1:0 fw.1:1> >ids.1:0 b-c >h2", ""),
+        ("h1> a-b >fw.1:0 fw.1:1> b-c >h2 >ids.1:0 ids.1:0>", ""),
+        ("h1> a-b >fw.1:0 fw.1:1> b-c >h2", "the tap 'ids.1' got no copy"),
+        ("h1> a-b >ids.1:0 >fw.1:0 fw.1:1> b-c >h2", "the tap 'ids.1' got its copy too early"),
+        ("h1> a-b >fw.1:0 fw.1:1> >ids.1:0 >ids.1:0 b-c >h2", "a stray copy was copied to 'ids.1'"),
+        ("h1> a-b >fw.1:0 fw.1:1> >ids.1:0 b-c >h2 ids.1:0> b-c >h2", "2 copies were delivered"),
+    ],
+)
+def test_a_tap_gets_one_copy_no_earlier_than_its_stage(story, message):
+    case = Case({"ids": {"mode": "tap"}})
+    case.probes = case.probes[:1]
+    failures = case.failures(story)
+    assert message in failures if message else not failures
+
+
+@pytest.mark.parametrize(
+    ("nat", "offset", "message"),
+    [
+        ("ids", 29, None),
+        ("ids", 35, None),
+        ("ids", 60, "content had changed when it left 'ids.1'"),
+        ("fw", 29, "'ids.1' rewrote the source address: set `nat: true`"),
+        ("fw", 37, "'ids.1' rewrote the destination port: set `nat: true`"),
+    ],
+)
+def test_only_a_declared_nat_may_rewrite_and_only_addresses_and_ports(nat, offset, message):
+    case = Case({nat: {"nat": True}})
+    evidence = case.evidence(FORWARD, REPLY)
+    flip(evidence.seen[0], offset, since=5)
+    failures = case.judge(evidence).failures
+    assert message in failures[0] if message else not failures
+
+
+def test_a_nat_must_undo_its_rewriting_for_the_reply():
+    case = Case({"ids": {"nat": True}})
+    evidence = case.evidence(FORWARD, REPLY)
+    flip(evidence.seen[case.probes[1].number], 33, since=0)
+    assert "the rewriting of its request was not undone" in case.judge(evidence).failures[0]
+
+
+def flip(sightings, offset, since):
+    frame = bytearray(sightings[0].frame)
+    frame[offset] ^= 1
+    sightings[since:] = [replace(sighting, frame=bytes(frame)) for sighting in sightings[since:]]
+
+
+def test_both_directions_must_follow_one_whole_chain_of_the_request():
+    case = split_case()
     other_instance = FORWARD.replace("fw.1", "fw.2")
     assert not case.failures(FORWARD, REPLY)
-    assert not case.failures(other_instance.replace("a-b", "a-c c-b"), REPLY)
-    assert "it entered 'fw.2' by its first port; in the plan it entered 'fw.1'" in case.failures(other_instance, REPLY)
+    other_part = other_instance.replace("a-b", "a-c c-b")
+    assert not case.failures(other_part, REPLY.replace("fw.1", "fw.2").replace("b-a", "b-c c-a"))
+    assert "it entered 'fw.1' by its second port; in the plan it entered 'fw.2'" in case.failures(other_part, REPLY)
+    assert "it crossed from 'a' to 'b'; in the plan it crossed from 'a' to 'c'" in case.failures(other_instance, REPLY)
 
 
 def test_an_expected_block_must_happen_at_that_stage():
@@ -186,7 +264,7 @@ def test_unmatched_traffic_must_stop_at_the_first_switch():
 )
 def test_a_tcp_segment_may_be_lost_and_sent_again_but_never_leave_the_plan(story, message):
     case = Case()
-    case.probes = [replace(case.probes[0], check="bulk TCP")]
+    case.probes = [replace(case.probes[0], check="bulk TCP", is_segment=True)]
     failures = case.failures(story)
     assert message in failures if message else not failures
 
@@ -205,18 +283,16 @@ def test_a_request_for_which_no_packet_can_be_sent_does_not_pass(case):
     assert failure.startswith("no packet can be sent")
 
 
-def test_a_missing_answer_to_a_ping_is_a_failure_only_if_the_ping_arrived(case):
+def test_a_missing_answer_to_a_ping_is_the_far_hosts_fault(case):
     flow = next(flow for flow in case.layout.flows["r"] if flow.protocol == 1)
-    probes = ProbeMaker(case.layout, b"mark").round_trip(case.request, flow, "ping")
-    for story, message in ((FORWARD, "host 'r.egress' did not answer the ping"), ("h1> a-b", "it was lost")):
-        seen = {probes[0].number: case.sightings(probes[0], story)}
-        (failure,) = case.judge(Evidence(case.request, probes, seen)).failures
-        assert failure.startswith(message)
+    probes = ProbeMaker(case.layout, b"mark").conversation(case.request, flow, ["ping"])
+    (failure,) = case.judge(Evidence(case.request, probes, {0: case.sightings(probes[0], FORWARD)})).failures
+    assert failure.startswith("host 'r.egress' did not answer the ping")
 
 
 def test_only_a_broken_transfer_excuses_a_segment_that_was_never_seen():
     case = Case()
-    case.probes = [replace(case.probes[0], check="bulk TCP")]
+    case.probes = [replace(case.probes[0], check="bulk TCP", is_segment=True)]
     assert "never left" in case.failures("")
     assert case.judge(replace(case.evidence(""), broken_transfers=["it stalled"])).failures == ("it stalled",)
 
@@ -240,4 +316,4 @@ def test_the_observed_order_is_that_of_the_first_probe_that_failed():
 def test_a_probe_is_awaited_until_it_is_delivered_or_reaches_the_instance_that_blocks_it(keys, story, over):
     case = Case(**keys)
     probe = case.probes[0]
-    assert journey_is_over(case.plan, case.layout, probe, case.sightings(probe, story)) == over
+    assert journey_is_over(case.layout, probe, case.sightings(probe, story)) == over

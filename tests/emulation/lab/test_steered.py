@@ -1,8 +1,9 @@
+import re
 import sys
 
 import pytest
 
-from emulation.lab import network
+from emulation.lab import queues
 from emulation.lab.layout import lay_out
 from emulation.lab.programs import read_log
 from emulation.lab.steered import SteeredLab
@@ -32,7 +33,7 @@ def test_no_switch_calls_a_controller_that_is_not_listening_yet(tmp_path):
 def test_delays_are_off_only_while_throughput_is_measured(monkeypatch):
     """The delays are recorded and not made, so that this also runs on a kernel without netem."""
     events = []
-    monkeypatch.setattr(network, "_set_delays", lambda delays: events.append(list(delays.values())))
+    monkeypatch.setattr(queues, "run", lambda *_, stdin: events.append([*map(float, re.findall(r"([\d.]+)ms", stdin))]))
     monkeypatch.setattr(verifying, "measure", lambda connection: events.append("measure"))
     plan = triangle({"r": ("a fw.1", {})}, vnfs={"fw": {"delay_ms": 40}})
     lab = SteeredLab(plan, lay_out(plan))

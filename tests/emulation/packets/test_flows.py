@@ -14,12 +14,12 @@ def match(src=None, dst=None, **rest):
 
 def fits(match, flow):
     """The meaning of a match, written apart from the code under test."""
-    ports = ((match.src_port, flow.src_port), (match.dst_port, flow.dst_port))
+    ports = ((match.src_ports, flow.src_port), (match.dst_ports, flow.dst_port))
     return (
         (match.src is None or flow.src in match.src)
         and (match.dst is None or flow.dst in match.dst)
         and match.protocol in (None, flow.protocol)
-        and all(span is None or span[0] <= port <= span[1] for span, port in ports)
+        and all(not spans or any(low <= port <= high for low, high in spans) for spans, port in ports)
     )
 
 
@@ -35,8 +35,10 @@ def matches(draw):
     )
     prefix = st.sampled_from([None, *prefixes])
     protocol = draw(st.sampled_from([None, 6, 17, 47, 132]))
-    spans = st.sampled_from([None, (0, 1023), (80, 80), (80, 6000), (1024, 65535)] if protocol in (6, 17) else [None])
-    return match(draw(prefix), draw(prefix), protocol=protocol, src_port=draw(spans), dst_port=draw(spans))
+    span = st.sampled_from([(0, 1023), (80, 80), (443, 443), (80, 6000), (1024, 65535), (8000, 8080)])
+    spans = st.lists(span, max_size=2 if protocol in (6, 17) else 0)
+    src, dst = (text and ip_network(text) for text in (draw(prefix), draw(prefix)))
+    return Match.of(src, dst, protocol, draw(spans), draw(spans))
 
 
 @settings(max_examples=150)

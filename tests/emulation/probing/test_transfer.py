@@ -24,5 +24,5 @@ def test_a_very_slow_transfer_is_measured_over_64_kb_and_is_not_zero(monkeypatch
         server = SmallReads(fileno=listener.accept()[0].detach())
     for end in (client, server):
         end.setblocking(False)
-    assert 0 < transfer.measure(transfer.Connection(None, None, client, server)) < 0.01
+    assert 0 < transfer.measure(transfer.Connection(None, client, server)) < 0.01
     assert server.total >= 1 << 16

@@ -83,7 +83,7 @@ def caught():
         for name, rule in (
             ("corrupted.1", "udp dport 5001 @th,128,32 set 0"),
             ("small.1", "meta length > 1400 drop"),
-            ("bulk.1", "tcp flags & syn == 0 meta length > 1000 drop"),
+            ("bulk.1", "tcp flags & psh != 0 drop"),
             ("lossy.1", "tcp flags & syn == 0 meta length > 1000 numgen inc mod 20 == 5 drop"),
         ):
             with lab.inside(boxes[name]):
@@ -91,7 +91,7 @@ def caught():
         with lab.inside(boxes["doubled.1"]):
             mirror(*boxes["doubled.1"].interfaces)
         mirror(boxes["leaked.1"].ports[1].interface, lab.layout.endpoints["dead"][1].port.interface)
-        # Only established connections skip the VNF, which single probes would never show.
+        # Only established connections skip the VNF, which a SYN would never show.
         start, end = lab.layout.endpoints["shortcut"]
         direct = lab.layout.links["a", "c"], lab.layout.links["c", "a"]
         overrule(lab, start.port, f"tcp,tcp_flags=-syn,actions=mod_dl_dst:{end.mac},{direct[0].number}")
@@ -132,8 +132,8 @@ def test_the_faults_of_others_do_not_fail_a_sound_chain(caught):
         ("corrupted", "corrupted.1", "content had changed when it left 'corrupted.1'"),
         ("leaked", "leaked.1", "a stray copy reached host 'dead.egress'"),
         ("small", "small.1", "(forward, full-size"),
-        ("bulk", "bulk.1", "lost after it entered 'bulk.1' by its first port; in the plan it then left"),
-        ("shortcut", "", "crossed from 'a' to 'c'; in the plan it crossed from 'a' to 'b' (forward, bulk TCP"),
+        ("bulk", "bulk.1", "it then left 'bulk.1' by its second port (forward, bulk TCP"),
+        ("shortcut", "", "crossed from 'a' to 'c'; in the plan it crossed from 'a' to 'b' (forward, small, tcp"),
         ("outranked", "", "(forward, priority, udp from 192.0.2.1"),
         ("bare replies", "fw.1 ids.1", "(reply, "),
         ("wide", "fw.1 ids.1", "should have been dropped"),
@@ -156,6 +156,7 @@ def test_every_kind_of_match_and_route_passes():
         {"src": "192.0.2.9", "dst": "192.0.2.9"},
         {"dst": "239.0.0.0/8", "protocol": "udp"},
         {"protocol": "udp", "dst_port": "0-1023"},
+        {"protocol": "tcp", "src_port": ["1000-1001", 2000], "dst_port": [80, 443, "8000-8099"]},
         {"protocol": "sctp", "dst_port": 2905},
         *({"protocol": protocol} for protocol in ("icmp", "icmpv6", "gre", "esp", "ah")),
     ]
@@ -188,7 +189,7 @@ def test_an_overflowing_capture_and_a_loop_stop_the_judging(monkeypatch):
     lab = deploy(plan)
     lab.controller.kill()
     with monkeypatch.context() as patch:
-        patch.setattr(verifying, "Capture", lambda layout, mark: SlowCapture(layout, mark, slots=32))
+        patch.setattr(lab, "capture", lambda mark: SlowCapture(lab.layout, mark, slots=32))
         with pytest.raises(LabError, match="the capture missed"):
             verify(lab, plan)
 

@@ -1,0 +1,1 @@
+"""The VNFs of the lab. `defaults` sets up each kind, `running` adds the user's commands, and `readiness` waits."""
