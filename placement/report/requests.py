@@ -139,9 +139,10 @@ class ScriptData:
 
     def _route(self, row: RequestRow, earlier: Sequence[Chain]) -> dict[str, Any]:
         request, chain = row.request, row.chain
+        old_path = earlier[row.part - 1].path if row.part <= len(earlier) else ()
         optional = {
             "standby": chain.standby and self._way(chain.standby),
-            "earlier": self._path(earlier[row.part - 1].path) if row.part <= len(earlier) else None,
+            "earlier": self._path(old_path) if old_path and all(name in self._node for name in old_path) else None,
             "stretch": _rounded(row.stretch),
             "delay": _rounded(row.delay_ms),
             "availability": _rounded(row.availability),
@@ -162,8 +163,7 @@ class ScriptData:
         return {"instances": instances, "segments": [self._path(segment) for segment in chain.segments]}
 
     def _path(self, names: Sequence[str]) -> list[int]:
-        """An earlier plan's path may have nodes that are gone. They are left out."""
-        return [self._node[name] for name in names if name in self._node]
+        return [self._node[name] for name in names]
 
 
 def _rounded(value: float | None) -> float | None:

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from tests.placement.formats.test_version_2 import PLAN as RICH
 from placement import check_plan, scenario_from_dict
 from placement.model.plan import Chain, Cost, Instance, Plan
 
@@ -115,3 +116,57 @@ def test_a_pair_rule_ignores_the_types_outside_its_group(rule):
 def test_rounding_error_does_not_break_a_delay_limit():
     assert 0.14 + 1 > 1.14
     assert check_plan(plan(link={"delay_ms": 0.14}, request={"max_delay_ms": 1.14})) == []
+
+
+def with_request(name, **changes):
+    requests = tuple(replace(each, **changes) if each.name == name else each for each in RICH.scenario.requests)
+    return {"scenario": replace(RICH.scenario, requests=requests)}
+
+
+def with_vnf(name, **changes):
+    vnfs = {**RICH.scenario.vnfs, name: replace(RICH.scenario.vnfs[name], **changes)}
+    return {"scenario": replace(RICH.scenario, vnfs=vnfs)}
+
+
+def with_chain(number, **changes):
+    return {"chains": tuple(replace(each, **changes) if n == number else each for n, each in enumerate(RICH.chains))}
+
+
+TWO_NATS = with_request("web", chain=("cgnat", "cgnat")) | {
+    "chains": (replace(RICH.chains[0], instances=("cgnat.1@lyon",) * 2, size=None), RICH.chains[2])
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        (with_request("web", split=False), "request 'web' has 2 chains instead of one"),
+        (with_chain(1, size=29), "its chains carry 69 units, but its size is 70"),
+        (with_chain(1, size=0) | with_request("web", size=40), "each must be a whole number above 0"),
+        (with_request("mail", reject_cost=None), "'mail' is rejected, but has no reject_cost"),
+        ({"rejected": ()}, "request 'mail' has 0 chains"),
+        ({"rejected": ("mail", "mail")}, "is rejected 2 times"),
+        ({"rejected": ("mail", "web")}, "'web' is rejected, but has a chain"),
+        (with_chain(2, standby=None), "a chain has no standby"),
+        (with_chain(2, standby=replace(RICH.chains[2], standby=None)), "the standby shares ['paris'] with its chain"),
+        (
+            with_chain(2, standby=replace(RICH.chains[2].standby, segments=(("nice",),))),
+            "the standby of request 'voice': has 1 seg",
+        ),
+        (with_request("voice", min_availability=0.999991), "has an availability of 0.99999, under 0.999991"),
+        (with_vnf("suricata", units=39), "'suricata.1@lyon' carries 40 units, but it can serve 39"),
+        (with_vnf("suricata", cpus=7), "node 'lyon' runs 6 instances that take 18 CPUs, but has 16"),
+        (with_vnf("suricata", nodes=("paris",)), "is on 'lyon', where 'suricata' may not run"),
+        (with_vnf("firewall", max_instances=1), "there are 2 instances of 'firewall', over its max_instances of 1"),
+        (with_vnf("cgnat", shared=False), "serves 2 stages, but 'cgnat' is not shared"),
+        (with_vnf("firewall", scale=2.51), "'wanopt.1@lyon' carries 51 units"),
+        (with_vnf("wanopt", scale=0.56), "cost.links says 191, but it is 192"),
+        (with_vnf("suricata", cost=91), "cost.instances says 235, but it is 237"),
+        (with_request("mail", reject_cost=4), "cost.rejections says 3, but it is 4"),
+        ({"scenario": replace(RICH.scenario, instances=())}, "cost.opening says 1000, but it is 2000"),
+        ({"scenario": replace(RICH.scenario, instances=(Instance("fw-lyon", "paris", "firewall"),))}, "cannot change"),
+        (TWO_NATS, "visits the NAT 'cgnat.1@lyon' more than once"),
+    ],
+)
+def test_each_rule_of_version_2(changes, said):
+    assert said in "\n".join(check_plan(replace(RICH, **changes)))

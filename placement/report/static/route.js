@@ -4,10 +4,10 @@
 const END_COLOUR = "#66717e";
 const FAULT_COLOUR = "#d0342c";
 
-// The stop at the end of a segment of a route or of its standby, whose stages are 1′, 2′ and so on.
+// The stop at the end of a segment of a route or of its standby, whose stages are 1s, 2s and so on.
 function stopOf(way, segment, data, isStandby = false) {
   if (segment === way.instances.length) return { token: "out", colour: END_COLOUR };
-  return { token: `${segment + 1}${isStandby ? "′" : ""}`, colour: data.instances[way.instances[segment]].colour };
+  return { token: `${segment + 1}${isStandby ? "s" : ""}`, colour: data.instances[way.instances[segment]].colour };
 }
 
 // What happens at each node where something does, in order.

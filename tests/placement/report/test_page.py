@@ -1,5 +1,6 @@
 """The page in headless Chromium, used as a reader would."""
 
+import csv
 import shutil
 from io import BytesIO
 from itertools import combinations
@@ -12,6 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from placement import scenario_from_dict, solve
 from placement.report import write_report
+from tests.placement.formats.test_version_2 import PLAN as RICH
 from tests.placement.report.samples import ODD_NAMES, oddly_named, routed, square, verdict_on
 from topologies.sources.generate import paper_scenario
 
@@ -51,8 +53,8 @@ def show(tab, tmp_path):
         if getattr(event, "url", None) != path.as_uri():
             complaints.append(event)
 
-    def open_report(plan, verdict=None, width=1300):
-        write_report(plan, path, verdict)
+    def open_report(plan, verdict=None, width=1300, **options):
+        write_report(plan, path, verdict, **options)
         tab.set_viewport_size({"width": width, "height": 900})
         tab.goto(path.as_uri())
         return tab
@@ -259,3 +261,119 @@ def test_the_picture_looks_the_same_as_an_image_on_light_and_on_dark(tab, tmp_pa
         shots.append(imread(BytesIO(tab.locator("img").screenshot()))[8:-8, 8:-8, :3])
     assert (shots[0] == shots[1]).all()
     assert ((shots[0] * 255).round() == (0xF6, 0xB0, 0x42)).all(axis=2).sum() > 400  # the PoPs, so the style applies
+
+
+def click_between(page, first, second):
+    """Click the map halfway between two nodes, which may be the same."""
+    page.locator("#map").scroll_into_view_if_needed()
+    page.evaluate("viewport.draw()")
+    ends = [boxes(page, "#map .node .fixed")[number] for number in (first, second)]
+    page.mouse.click(
+        *(sum(box[low] + box[high] for box in ends) / 4 for low, high in (("left", "right"), ("top", "bottom")))
+    )
+
+
+def saved_rows(page, section):
+    with page.expect_download() as saving:
+        page.click(f"#{section} [value=CSV]")
+    return list(csv.DictReader(Path(saving.value.path()).read_text(encoding="utf-8-sig").splitlines()))
+
+
+def test_a_click_shows_what_runs_on_a_node_or_crosses_a_link(show):
+    page = show(square())
+    click_between(page, 1, 1)
+    assert texts(page, "#details li") == [
+        "fw.1@b 4 of 5 units : web (2 units) , zigzag (1 unit) , local (1 unit)",
+        "At its switch only : bare (2 units)",
+    ]
+    click_between(page, 1, 2)
+    assert texts(page, "#details")[0].startswith("b – c : no capacity limit, cost 10 a unit, 1.5 ms")
+    assert texts(page, "#details li") == [
+        "b → c , 4 units : web (2 units) , zigzag (2 units)",
+        "c → b , 1 unit : zigzag (1 unit)",
+    ]
+    page.click("#details >> text=web")
+    assert (texts(page, f"{NAMES}[aria-pressed=true]"), texts(page, "#details")) == (["web"], [""])
+    assert texts(page, "#loads tr:has(.meter i) th") == ["a → b"]  # the only link with a capacity
+
+
+def test_version_2_shows_in_rates_with_its_parts_standby_and_rejections(show):
+    page = show(RICH)
+    assert texts(page, ".parts span") == ["1,000 opening", "191 links", "235 instances", "3 rejections"]
+    assert texts(page, "#requests tbody tr")[1:] == [
+        "web paris → nice part 2 of 2 suricata › cgnat 300 2 2.00× – 0.99",
+        "voice nice → paris standby firewall › wanopt 200 1 1.00× – 0.99999 min 0.9999",
+    ]
+    assert texts(page, "#rejected tbody tr") == ["mail lyon → lyon haproxy 50 3"]
+    assert texts(page, "#pops li:has(.tag)") == ["firewall existing 200/2,000", "sensor existing 0/500"]
+    assert texts(page, "#vnfs tbody tr")[0] == "cgnat router, NAT 1 1 700 5"
+    page.click(NAMES)
+    assert texts(page, "#match") == ["Match: tcp packets to port 80,443,8000-8099. Size: 400 Mbit/s."]
+    page.click("#requests >> text=voice")
+    assert "lyon 1s firewall (standby) 2s wanopt (standby)" in texts(page, STOPS)
+    assert page.locator("#overlay .lane.standby").count() == 2
+
+
+def test_a_vnf_type_has_one_colour_in_the_table_on_the_map_and_in_its_pop(show):
+    page = show(square())
+    page.click("text=zigzag")
+    colours = page.evaluate("""() => {
+        const style = (selector, pseudo) => getComputedStyle(document.querySelector(selector), pseudo);
+        const lanes = [...document.querySelectorAll("#overlay .lane")].map(lane => getComputedStyle(lane).stroke);
+        return [style(".chosen .vnf", "::before").backgroundColor, style("#cpu-1 .meter i").backgroundColor,
+                style("#itinerary .stage").backgroundColor, lanes[0], lanes[2], lanes[1]];
+    }""")
+    assert len(set(colours[:-1])) == 1
+    assert colours[-1] != colours[0]
+
+
+def test_every_table_is_saved_as_csv(show):
+    page = show(RICH)
+    voice = saved_rows(page, "requests")[2]
+    assert (voice["size (Mbit/s)"], voice["availability"], voice["standby path"]) == (
+        "200",
+        "0.99999",
+        "nice > lyon > paris",
+    )
+    assert {row["instance"] for row in saved_rows(page, "pops") if row["existing"] == "true"} == {"fw-lyon", "spare"}
+    assert ["paris", "lyon", "700", "110", "10000", "81"] in [list(row.values()) for row in saved_rows(page, "loads")]
+    assert [(row["Request"], row["Price"]) for row in saved_rows(page, "rejected")] == [("mail", "3")]
+    page = show(routed([({"name": '=1+1, "x"', "chain": []}, ["ab"])]))
+    assert saved_rows(page, "requests")[0]["request"] == '\'=1+1, "x"'
+
+
+def test_it_follows_the_dark_mode(show):
+    page = show(square())
+    light = imread(BytesIO(page.screenshot()))[..., :3].mean()
+    page.emulate_media(color_scheme="dark")
+    try:
+        assert imread(BytesIO(page.screenshot()))[..., :3].mean() < 0.2 < 0.8 < light
+    finally:
+        page.emulate_media(color_scheme="null")
+
+
+def test_on_a_phone_a_tapped_route_comes_into_view(show):
+    page = show(RICH, width=360)
+    page.evaluate("document.getElementById('requests').scrollIntoView()")
+    assert boxes(page, "#map")[0]["top"] < 0
+    page.click(NAMES)
+    assert -1 < boxes(page, "#map")[0]["top"] < boxes(page, "#map")[0]["bottom"] <= 900
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_it_shows_what_changed_from_an_earlier_plan(show):
+    web, old, new = ({"name": name, "chain": ["fw"]} for name in ("web", "old", "new"))
+    before = routed([(web, ["ax", "xc"]), (old, ["a", "a"])])
+    page = show(routed([(web, ["ab", "bc"]), (new, ["b", "b"])]), previous=before, title="Spring <2>")
+    assert (texts(page, "h1"), texts(page, "#changes .bar p")) == (
+        ["Spring <2>"],
+        ["0 requests kept, 1 moved, 1 added, 1 dropped. The cost fell by 2,500, from 5,020."],
+    )
+    assert texts(page, "#changes .word") == ["moved", "added", "dropped", "started", "stopped", "stopped"]
+    page.click("#changes >> text=web")
+    assert page.locator("#overlay .lane.earlier").count() == 0  # x is gone, so the old path cannot be drawn
+
+    page = show(routed([(web, ["ab", "bc"]), (old, ["a", "axc"])]), previous=before)
+    page.click("#changes >> text=web")
+    assert texts(page, "#itinerary")[0].endswith("Earlier (thin, grey): a → x → c")
+    assert page.locator("#overlay .lane.earlier").count() == 1
