@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from tests.placement.formats.test_version_2 import PLAN as RICH
 from placement import check_plan, scenario_from_dict
 from placement.model.plan import Chain, Cost, Instance, Plan
+from tests.placement.formats.test_version_2 import PLAN as RICH
 
 FIREWALL, IDS = Instance("fw", "a", "firewall"), Instance("ids", "b", "ids")
 CHAIN = Chain("web", ("fw", "ids"), (("a",), ("a", "b"), ("b", "c")))

@@ -61,6 +61,7 @@ def test_the_pages_scenarios(saved):
     scenarios = {path.stem: load_scenario(path) for path in paths}
     assert {name: len(s.requests) for name, s in scenarios.items()} == {
         "net": 1,
+        "rates": 2,
         "sheet": 2,
         "matrix": 10,
         "random": 20,

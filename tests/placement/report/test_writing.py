@@ -8,6 +8,7 @@ import pytest
 
 from placement import InputError, save_plan
 from placement.report import write_report
+from tests.docs.pages import ROOT, code_blocks, run_shell
 from tests.placement.report.samples import ODD_NAMES, oddly_named, routed, square, verdict_on
 
 
@@ -64,3 +65,19 @@ def test_bad_input_is_one_message_and_leaves_the_output_alone(report, tmp_path, 
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert result.stderr.startswith(start)
     assert (tmp_path / output).read_text() == "precious"
+
+
+def test_a_picture_takes_a_title_but_no_earlier_plan(tmp_path):
+    write_report(square(), tmp_path / "picture.svg", title="Spring")
+    assert "Spring: 4 nodes, 4 links, 4 requests" in ElementTree.parse(tmp_path / "picture.svg").getroot().itertext()
+    with pytest.raises(InputError, match="only the page shows changes"):
+        write_report(square(), tmp_path / "picture.svg", previous=square())
+
+
+@pytest.mark.slow
+def test_the_manuals_picture_is_what_its_commands_draw(tmp_path):
+    (commands,) = [block.text for block in code_blocks(ROOT / "docs" / "report.md") if "docs/network.svg" in block.text]
+    (tmp_path / "docs").mkdir()
+    assert [run_shell(line, tmp_path).returncode for line in commands.splitlines()] == [0, 0]
+    drawn, published = ((folder / "docs" / "network.svg").read_text(encoding="utf-8") for folder in (tmp_path, ROOT))
+    assert drawn == published, "draw it again with the commands in docs/report.md"
