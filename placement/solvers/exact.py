@@ -7,6 +7,7 @@ from typing import Any
 from placement.model.infeasible import Infeasible
 from placement.model.scenario import Scenario
 from placement.solvers import search
+from placement.solvers.cpsat import find_any_plan
 from placement.solvers.cpsat.proof import Proof
 from placement.solvers.cpsat.runner import CpSatRunner
 from placement.solvers.interface import Options, Solution
@@ -20,13 +21,7 @@ _DEFAULT_WORK = 30
 
 def solve(scenario: Scenario, options: Options) -> Solution:
     """Return the optimum or, when the work or the time runs out, the best solution and the bound proven so far."""
-    try:
-        start = _search(scenario, options, _BRIEF_SEARCH)
-    except Infeasible as failure:
-        if failure.proven or options.must_stop():
-            raise
-        start = search.solve(scenario, options)
-    return improve(scenario, options, start)
+    return improve(scenario, options, _first_solution(scenario, options))
 
 
 def improve(scenario: Scenario, options: Options, start: Solution) -> Solution:
@@ -46,6 +41,17 @@ def improve(scenario: Scenario, options: Options, start: Solution) -> Solution:
         with suppress(Infeasible):
             proof.offer(search.solve(scenario, options))
     return proof.result()
+
+
+def _first_solution(scenario: Scenario, options: Options) -> Solution:
+    """A brief search's solution, or else a full one's, or else CP-SAT's."""
+    for attempt in (lambda: _search(scenario, options, _BRIEF_SEARCH), lambda: search.solve(scenario, options)):
+        try:
+            return attempt()
+        except Infeasible as failure:
+            if failure.proven or options.must_stop():
+                raise
+    return find_any_plan(scenario, options, _DEFAULT_WORK)
 
 
 @dataclass(frozen=True)

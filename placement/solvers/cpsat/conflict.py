@@ -12,8 +12,10 @@ from placement.model.infeasible import Infeasible
 from placement.model.scenario import Request, Scenario
 from placement.solvers.cpsat.domains import pruned_domains
 from placement.solvers.cpsat.limits import AdjustableLimit, limits_of, loosened
-from placement.solvers.cpsat.model import MOST_VARIABLES, ModelAbandoned, PlacementModel
+from placement.solvers.cpsat.model import PlacementModel
 from placement.solvers.cpsat.packing import pack_compactly
+from placement.solvers.cpsat.program import MOST_VARIABLES, ModelAbandoned
+from placement.solvers.cpsat.requests import refinements
 from placement.solvers.cpsat.runner import CLAUSES, RELAXATION, CpSatRunner, SolveResult
 from placement.solvers.interface import Options, Solution
 
@@ -25,15 +27,18 @@ _TRIAL_WORK = 0.3
 Item = TypeVar("Item")
 
 
-def find_any_plan(scenario: Scenario, options: Options) -> Solution:
-    """Return a valid solution of any cost, or raise `Infeasible`: proven and explained, unless the work ran out."""
-    runner = CpSatRunner.by_default(options, _DECIDING_WORK)
+def find_any_plan(scenario: Scenario, options: Options, work: float = _DECIDING_WORK) -> Solution:
+    """Return a valid solution of any cost, or raise `Infeasible`: proven and explained, unless the work ran out.
+
+    It rejects every request that may be rejected, since those cannot be why there is no plan.
+    """
+    runner = CpSatRunner.by_default(options, work)
     # A delay limit confines a request, so these make a small model even where the whole would be too large.
     confined = [r for r in _free(scenario, options) if has_delay_limit(r)]
     if confined and _conflict(scenario, confined, runner):
         raise no_plan(scenario, options, confined)
     try:
-        result = _decide(scenario, runner, _DECIDING_WORK / 2, math.inf)
+        result = _decide(_only(scenario, _free(scenario, options), options), runner, work / 2, math.inf)
     except ModelAbandoned:
         if not options.must_stop():
             raise Infeasible(
@@ -42,8 +47,10 @@ def find_any_plan(scenario: Scenario, options: Options) -> Solution:
             ) from None
     else:
         if result.solution is not None:
-            return result.solution
-        if result.finished:
+            return Solution(
+                {request.name: result.solution.routes.get(request.name, ()) for request in scenario.requests}
+            )
+        if result.floor == math.inf:
             raise no_plan(scenario, options)
     raise Infeasible(
         "the search ended with neither a plan nor a proof. "
@@ -70,7 +77,8 @@ def no_plan(scenario: Scenario, options: Options, suspects: Sequence[Request] = 
 
 
 def _free(scenario: Scenario, options: Options) -> list[Request]:
-    return [request for request in scenario.requests if request.name not in options.pinned]
+    """The requests that must be served and are not pinned."""
+    return [r for r in scenario.requests if r.name not in options.pinned and r.reject_cost is None]
 
 
 def _only(scenario: Scenario, requests: Sequence[Request], options: Options) -> Scenario:
@@ -94,11 +102,12 @@ def _advice(scenario: Scenario, groups: Iterable[Sequence[Request]], options: Op
         if not (changes := _loosening(_only(scenario, requests, options), CpSatRunner(options, _EXPLAINING_WORK))):
             break
         steps = joined(limit.advice(value) for limit, value in changes.items())
-        whole = _try(loosened(scenario, changes), CpSatRunner(options, _EXPLAINING_WORK))
+        changed = loosened(scenario, changes)
+        whole = _try(_only(changed, _free(changed, options), options), CpSatRunner(options, _EXPLAINING_WORK))
         if whole.solution is not None:
             return f"There is a plan if you {steps}"
         advice = f"This conflict is resolved, though others may remain, if you {steps}"
-        if not whole.finished:
+        if whole.floor != math.inf:
             break
     return advice
 
@@ -129,8 +138,7 @@ def _loosening(scenario: Scenario, runner: CpSatRunner) -> dict[AdjustableLimit,
     changes = {limit: limit.needed_by(scenario, found) for limit in needed}
     for limit in needed:
         too_tight = limit.now
-        while changes[limit] - too_tight > 1 and not runner.spent():
-            middle = (too_tight + changes[limit] + 1) // 2
+        while (middle := limit.between(too_tight, changes[limit])) is not None and not runner.spent():
             if works(changes | {limit: middle}):
                 changes[limit] = min(middle, limit.needed_by(scenario, found))
             else:
@@ -160,6 +168,13 @@ def _try(scenario: Scenario, runner: CpSatRunner) -> SolveResult:
 
 
 def _decide(scenario: Scenario, runner: CpSatRunner, clause_work: float, relaxation_work: float) -> SolveResult:
-    model = PlacementModel(scenario, runner.options, pruned_domains(scenario, runner.options.pinned), pack_compactly)
-    result = runner.solve(model, CLAUSES, clause_work)
-    return result if result.finished else runner.solve(model, RELAXATION, relaxation_work)
+    """Look for any plan, with ever more parts for the split requests until there is an answer."""
+    options = runner.options
+    for parts, is_exact in refinements(scenario, options.pinned):
+        model = PlacementModel(scenario, options, pruned_domains(scenario, options.pinned), pack_compactly, parts)
+        result = runner.solve(model, CLAUSES, clause_work)
+        if not result.finished:
+            result = runner.solve(model, RELAXATION, relaxation_work if is_exact else clause_work)
+        if result.solution is not None or result.floor == math.inf or runner.spent():
+            break
+    return result

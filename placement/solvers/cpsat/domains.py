@@ -2,17 +2,30 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
+from itertools import accumulate
+from operator import mul
 
 import numpy as np
 
 from placement.bound import least_opening
-from placement.bound.walks import Walks, least_size
+from placement.bound.walks import Walks
+from placement.model.availability import may_need_standby
 from placement.model.costs import link_cost
 from placement.model.delays import generous_delay_budget, has_delay_limit, link_delay
-from placement.model.limits import is_host, link_capacity, most_units
+from placement.model.limits import (
+    can_host,
+    distinct_stages,
+    instance_units,
+    is_host,
+    is_shared,
+    link_capacity,
+    optional_limits,
+)
 from placement.model.load import Load
 from placement.model.scenario import Request, Scenario
+from placement.model.sizes import scale_of, segment_sizes
 from placement.paths.shortest import Floats
 from placement.solvers.interface import Routes
 from topologies.network import Hop
@@ -25,16 +38,39 @@ class RequestDomain:
     """Where a request may go, and optionally the least cost of one unit from those nodes to its egress."""
 
     request: Request
-    hosts: list[str]
+    hosts: list[list[str]]
+    """The nodes for each stage."""
     hops: list[Hop]
     to_egress: Mapping[str, float] = field(default_factory=dict)
+
+    def variables(self) -> int:
+        """How many variables one chain takes."""
+        return sum(map(len, self.hosts)) + (len(self.hosts) + 1) * (len(self.hops) + 1)
+
+
+def version_2_limits(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """The `optional_limits` that change what instances a plan needs: each key, and its owner in words."""
+    older = ("capacity", "max_delay_ms", "apart", "together")
+    return ((key, owner) for key, owner in optional_limits(scenario) if key not in older)
+
+
+def opening_bound(scenario: Scenario) -> float:
+    """A bound on the opening costs alone. It counts CPUs as the paper does, so it is 0 where that does not apply."""
+    return 0 if any(version_2_limits(scenario)) else least_opening(scenario, Walks.by_cost(scenario))
+
+
+def is_plain_flow(scenario: Scenario, request: Request) -> bool:
+    """Whether no rule of a split request looks at a part, so that any way to divide its flow is as good as another."""
+    has_rules = has_delay_limit(request) or request.apart or request.together or may_need_standby(request)
+    are_plain = all(scale_of(scenario, vnf) == 1 and is_shared(scenario, vnf) for vnf in request.chain)
+    return are_plain and not has_rules and not distinct_stages(scenario, request)
 
 
 def full_domains(scenario: Scenario, pinned: Routes) -> Iterator[RequestDomain]:
     """Every host and hop, for each request that is not pinned."""
     hosts = [node.name for node in scenario.network.nodes if is_host(node)]
     hops = list(scenario.network.link)
-    return (RequestDomain(request, hosts, hops) for request in scenario.requests if request.name not in pinned)
+    return (RequestDomain(r, [hosts] * len(r.chain), hops) for r in scenario.requests if r.name not in pinned)
 
 
 def pruned_domains(scenario: Scenario, pinned: Routes, ceiling: float = math.inf) -> Iterator[RequestDomain]:
@@ -42,9 +78,11 @@ def pruned_domains(scenario: Scenario, pinned: Routes, ceiling: float = math.inf
     network = scenario.network
     by_cost, by_delay = Walks.by_cost(scenario), Walks.by_delay(scenario)
     free = [request for request in scenario.requests if request.name not in pinned]
-    shortest = by_cost.shortest(free).tolist()
-    sizes = [least_size(scenario, request) for request in free]
-    floor = least_opening(scenario, by_cost) + sum(size * least for size, least in zip(sizes, shortest, strict=True))
+    smallest_parts = [replace(request, size=1) if request.split else request for request in free]
+    shortest = by_cost.shortest(smallest_parts).tolist()
+    served = [_least_units(scenario, request) * walk for request, walk in zip(free, shortest, strict=True)]
+    rejected = [math.inf if request.reject_cost is None else request.reject_cost for request in free]
+    floor = opening_bound(scenario) + sum(map(min, served, rejected))
     floor += sum(link_cost(network.link[hop], units) for hop, units in Load.of(scenario, pinned).links.items())
     # No request can spend more on a detour than the ceiling leaves when everything else is at its least.
     slack = ceiling * (1 + _ROUNDING_ERROR) - floor if math.isfinite(floor) else 0
@@ -55,17 +93,39 @@ def pruned_domains(scenario: Scenario, pinned: Routes, ceiling: float = math.inf
     cost = np.array([link_cost(link) for link in links], float)
     delay = np.array([link_delay(link) for link in links], float)
     capacity = np.array([link_capacity(link) for link in links], float)
-    units = np.array([most_units(scenario, node) for node in network.nodes], float)
-    for request, size, least in zip(free, sizes, shortest, strict=True):
-        limits: list[tuple[Walks, Floats, float]] = [(by_cost, cost, least + slack / size)]
+
+    @cache
+    def units(vnf: str) -> Floats:
+        return np.array(
+            [can_host(scenario, n, 1, vnf) * instance_units(scenario, vnf, n) for n in network.nodes], float
+        )
+
+    for request, part, least, serving, rejecting in zip(free, smallest_parts, shortest, served, rejected, strict=True):
+        sizes = segment_sizes(scenario, part)
+        size = min(sizes)
+        longest = least + (slack - max(0, serving - rejecting)) / size if math.isfinite(least) else -1
+        limits: list[tuple[Walks, Floats, float]] = [(by_cost, cost, longest)]
         if has_delay_limit(request):
             limits.append((by_delay, delay, generous_delay_budget(scenario, request)))
-        host_fits, hop_fits = units >= size, capacity >= size
+        host_fits, hop_fits = np.ones(len(index), bool), capacity >= size
         rows = [walks.rows([request.ingress, request.egress], size) for walks, _, _ in limits]
         for (before, after), (_, weight, limit) in zip(rows, limits, strict=True):
             finite = min(limit, np.finfo(float).max)  # so that unreachable nodes fail even without a limit
             host_fits &= before + after <= finite
             hop_fits &= before[tails] + weight + after[heads] <= finite
-        hosts = [network.nodes[i].name for i in np.flatnonzero(host_fits)]
+        hosts = [
+            [network.nodes[i].name for i in np.flatnonzero(host_fits & (units(vnf) >= entering))]
+            for vnf, entering in zip(request.chain, sizes, strict=False)
+        ]
         to_egress = {network.nodes[i].name: float(rows[0][1, i]) for i in np.unique(tails[hop_fits])}
         yield RequestDomain(request, hosts, [hops[i] for i in np.flatnonzero(hop_fits)], to_egress)
+
+
+def _least_units(scenario: Scenario, request: Request) -> int:
+    """A bound on the sum, over all the chains of a request that is served, of the size of their narrowest segment."""
+    if request.split:
+        scales = accumulate((scale_of(scenario, vnf) for vnf in request.chain), mul)
+        units = math.ceil(request.size * min([1, *scales]))
+    else:
+        units = min(segment_sizes(scenario, request))
+    return units * (2 if request.standby else 1)

@@ -8,13 +8,13 @@ solution of the first that has one is the optimum.
 import math
 from contextlib import suppress
 
-from placement.bound import least_opening
-from placement.bound.walks import Walks
 from placement.model.scenario import Scenario
 from placement.solvers.cpsat.costs import CostTicks
-from placement.solvers.cpsat.domains import pruned_domains
-from placement.solvers.cpsat.model import ModelAbandoned, PlacementModel
+from placement.solvers.cpsat.domains import opening_bound, pruned_domains
+from placement.solvers.cpsat.model import PlacementModel
 from placement.solvers.cpsat.packing import pack_compactly
+from placement.solvers.cpsat.program import ModelAbandoned
+from placement.solvers.cpsat.requests import Parts, refinements
 from placement.solvers.cpsat.runner import CLAUSES, RELAXATION, CpSatRunner
 from placement.solvers.interface import Options, Solution
 
@@ -22,6 +22,8 @@ _SHARES_OF_THE_GAP = (0, 1 / 64, 1 / 16, 1 / 4, 1)
 """The ceilings, as shares of the way from the bound to just below the best solution."""
 _CLAUSE_WORK = 0.3
 """The deterministic seconds for which clause learning is tried on each model, before the linear relaxation."""
+_INEXACT_WORK = 2
+"""The most that are spent on a model with too few parts for its split requests. It doubles with the parts."""
 
 
 class Proof:
@@ -32,51 +34,72 @@ class Proof:
         self._options = options
         self._costs = CostTicks(scenario)
         self._best = start
-        self._floor = self._costs.at_least(options.lower_bound)
+        self._bound = max(options.lower_bound, start.lower_bound)
+        """The best bound that came from elsewhere. The floor cannot hold it where ticks are rounded."""
+        self._floor = self._costs.at_least(self._bound)
 
     def offer(self, solution: Solution) -> None:
-        """Keep a solution if it is cheaper than the best."""
+        """Keep a solution if it is cheaper than the best, and its bound if that is higher."""
+        self._bound = max(self._bound, solution.lower_bound)
+        self._floor = max(self._floor, self._costs.at_least(self._bound))
         if self._costs.of(solution) < self._costs.of(self._best):
             self._best = solution
 
     def complete(self) -> bool:
         """Whether the best solution is known to be optimal."""
         ticks = self._costs.of(self._best)
-        return ticks <= self._floor or self._costs.amount(ticks) <= self._options.lower_bound
+        return ticks <= self._floor or self._costs.amount(ticks) <= self._bound
 
     def result(self) -> Solution:
         """The best solution, with a bound that holds for the scenario, not only under the pins."""
         proven = 0 if self._options.pinned else self._costs.amount(self._floor)
-        return Solution(self._best.routes, max(proven, self._options.lower_bound))
+        return Solution(self._best.routes, max(proven, self._bound))
+
+    def cost(self) -> float:
+        """What the best solution costs."""
+        return self._costs.amount(self._costs.of(self._best))
+
+    def status(self) -> str:
+        """The cost and the floor, in words."""
+        return f"cost {self.cost():.10g}, bound {self._costs.amount(self._floor):.10g}"
 
     def advance(self, runner: CpSatRunner) -> None:
         """Work until the proof is complete, the runner is spent or the next model is too large."""
-        first, gap = self._floor, self._costs.of(self._best) - 1 - self._floor
         with suppress(ModelAbandoned):
-            for step, share in enumerate(_SHARES_OF_THE_GAP):
-                ceiling = first + (gap if share == 1 else math.floor(gap * share))
-                if self._floor <= ceiling and not self.complete() and not runner.spent():
-                    best, floor = (self._costs.amount(ticks) for ticks in (self._costs.of(self._best), self._floor))
-                    self._options.progress(step / len(_SHARES_OF_THE_GAP), f"cost {best:.10g}, bound {floor:.10g}")
-                    self._decide(runner, ceiling)
+            for parts, is_exact in refinements(self._scenario, self._options.pinned):
+                if self.complete() or runner.spent():
+                    return
+                self._raise_ceilings(runner, parts, math.inf if is_exact else _INEXACT_WORK * 2**parts.level)
 
-    def _decide(self, runner: CpSatRunner, ceiling: int) -> None:
+    def _raise_ceilings(self, runner: CpSatRunner, parts: Parts, most_work: float) -> None:
+        first, gap = self._floor, self._costs.of(self._best) - 1 - self._floor
+        # A restriction cannot raise the floor, so it only looks for a better solution.
+        for step, share in enumerate(_SHARES_OF_THE_GAP if parts.relaxed else (1,)):
+            ceiling = first + (gap if share == 1 else math.floor(gap * share))
+            if self._floor <= ceiling and not self.complete() and not runner.spent():
+                self._options.progress(step / len(_SHARES_OF_THE_GAP), self.status())
+                self._decide(runner, parts, ceiling, most_work)
+                if self._floor <= ceiling:  # either the optimum is found, or a higher ceiling would fare no better
+                    return
+
+    def _decide(self, runner: CpSatRunner, parts: Parts, ceiling: int, most_work: float) -> None:
         """Find the best solution of at most `ceiling` ticks, or raise the floor as far as the work allows."""
         scenario, options = self._scenario, self._options
-        model = PlacementModel(
-            scenario, options, pruned_domains(scenario, options.pinned, self._costs.amount(ceiling)), pack_compactly
-        )
+        domains = pruned_domains(scenario, options.pinned, self._costs.amount(ceiling))
+        model = PlacementModel(scenario, options, domains, pack_compactly, parts)
         model.minimise()
-        opening = self._costs.at_least(least_opening(scenario, Walks.by_cost(scenario)))
-        for parameters, work in ((CLAUSES, _CLAUSE_WORK), (RELAXATION, math.inf)):
+        opening = self._costs.at_least(opening_bound(scenario))
+        for parameters, work in ((CLAUSES, _CLAUSE_WORK), (RELAXATION, most_work)):
             ceiling = min(ceiling, self._costs.of(self._best) - 1)
             if ceiling < self._floor:
                 return
             model.program.add_linear_constraint(
-                model.opening + model.detours, self._floor - model.fixed, ceiling - model.fixed
+                model.opening + model.running, self._floor - model.fixed, ceiling - model.fixed
             )
-            model.program.add(model.detours <= ceiling - model.fixed - opening)
+            model.program.add(model.running <= ceiling - model.fixed - opening)
             result = runner.solve(model, parameters, work)
             if result.solution is not None:
                 self.offer(result.solution)
             self._floor = max(self._floor, int(min(result.floor, ceiling + 1)))
+            if result.finished:
+                return

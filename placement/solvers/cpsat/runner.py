@@ -31,11 +31,12 @@ SYMMETRY: CpSatParameters = {
 
 @dataclass(frozen=True, slots=True)
 class SolveResult:
-    """The best solution found, if any, and the ticks that no solution is below: infinite if there is none."""
+    """The best solution found, if any, and the ticks that no plan is below: infinite if there is none."""
 
     solution: Solution | None
     floor: float
     finished: bool = False
+    """Whether more work on the same model would change nothing."""
 
 
 class CpSatRunner:
@@ -65,13 +66,13 @@ class CpSatRunner:
             if status == cp_model.MODEL_INVALID:
                 raise RuntimeError(f"CP-SAT refused a model, which is a bug in chainsteer: {model.program.validate()}")
             if status == cp_model.INFEASIBLE:
-                return SolveResult(None, math.inf, finished=True)
-            floor = max(0, model.fixed + solver.response_proto.inner_objective_lower_bound)
+                return SolveResult(None, 0 if model.is_restricted else math.inf, finished=True)
+            proven = model.fixed + solver.response_proto.inner_objective_lower_bound
+            floor = 0 if model.is_restricted else max(0, proven)
             if status == cp_model.UNKNOWN:
                 return SolveResult(None, floor)
-            solution = model.read(solver.value)
-            if not model.forbid_slow_routes(solution):
-                return SolveResult(solution, floor, finished=status == cp_model.OPTIMAL)
+            if not model.forbid_if_invalid(solver.value):
+                return SolveResult(model.read(solver.value), floor, finished=status == cp_model.OPTIMAL)
         return SolveResult(None, 0)
 
     def _run(self, solver: cp_model.CpSolver, model: PlacementModel) -> cp_model.CpSolverStatus:

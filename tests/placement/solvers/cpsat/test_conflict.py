@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import pytest
 
-from placement import Infeasible, solve
-from placement.solvers.cpsat import conflict, find_any_plan, model
+from placement import Infeasible, check_plan, solve
+from placement.solvers.assembly import assemble
+from placement.solvers.cpsat import conflict, find_any_plan, program
 from placement.solvers.interface import Options
-from tests.placement.brute_force import optimum, tiny_optimum, tiny_scenario
+from tests.placement.brute_force import optimum, rich_optimum, rich_scenario, tiny_optimum, tiny_scenario
 from tests.placement.handmade import network, request, scenario
 from topologies.network import Network
 
@@ -29,15 +30,15 @@ def following(advice, case):
         return tuple(replace(item, **changes.get(name_of(item), {})) for item in items)
 
     changes = {}
-    for key, owner, value in re.findall(r"raise `(\w+)` of (.+?) from \S+ to ([\d.e+-]+)", advice):
-        changes.setdefault(owner, {})[key] = float(value) if key == "max_delay_ms" else int(value)
-    for key, owner in re.findall(r"drop `(\w+)` from (request '\w+')", advice):
-        changes.setdefault(owner, {})[key] = ()
+    for key, owner, value in re.findall(r"(?:raise|lower) `(\w+)` of (.+?) from \S+ to ([\d.e+-]+)", advice):
+        changes.setdefault(owner, {})[key] = float(value) if key in ("max_delay_ms", "min_availability") else int(value)
+    for key, owner in re.findall(r"drop `(\w+)` from (.+? '\w+')", advice):
+        changes.setdefault(owner, {})[key] = {"nodes": None, "standby": False}.get(key, ())
     nodes = changed(case.network.nodes, lambda node: f"node {node.name!r}")
     links = changed(case.network.links, lambda link: "the link between {!r} and {!r}".format(*link.ends))
-    return replace(
-        case, network=Network(nodes, links), requests=changed(case.requests, lambda r: f"request {r.name!r}")
-    )
+    requests = changed(case.requests, lambda request: f"request {request.name!r}")
+    vnfs = {name: replace(vnf, **changes.get(f"VNF type {name!r}", {})) for name, vnf in case.vnfs.items()}
+    return replace(case, network=Network(nodes, links), requests=requests, vnfs=vnfs)
 
 
 @pytest.mark.parametrize("solver", ["search", "exact", "ilp"])
@@ -73,6 +74,34 @@ def test_the_requests_named_conflict_and_the_advice_gives_a_plan():
     assert explained >= 10
 
 
+@pytest.mark.slow
+def test_with_every_key_the_requests_named_conflict_and_the_advice_gives_a_plan(monkeypatch):
+    monkeypatch.setattr(conflict, "rule_out", lambda _: None)  # it would explain most cases
+    advised = set()
+    for seed in (seed for seed in range(100) if rich_optimum(seed) is None):
+        case = rich_scenario(seed)
+        error = failure(case)
+        blame, advice = error.reason.split(". ", 1)
+        assert error.proven
+        assert optimum(replace(case, requests=tuple(r for r in case.requests if repr(r.name) in blame))) is None, seed
+        if advice.startswith("There is a plan"):
+            changed = following(advice, case)
+            assert check_plan(assemble(changed, "exact", find_any_plan(changed, Options()))) == [], seed
+            advised.update(re.findall(r"`(\w+)`", advice))
+    assert advised >= {"cpus", "max_instances", "standby", "min_availability"}
+
+
+def test_a_target_that_a_delay_limit_puts_out_of_reach_is_lowered_to_the_best_that_can_be_had():
+    nodes = {"a": {"availability": 0.9}, "b": {"availability": 0.99}, "c": {"availability": 0.9999}}
+    case = scenario(network("abc", {"ab": {}, "bc": {"delay_ms": 5}}, **nodes), request("r", "ab", "f", max_delay_ms=1))
+    case = replace(case, requests=(replace(case.requests[0], min_availability=0.9995),))
+    with pytest.MonkeyPatch.context() as patch:
+        every = conflict.limits_of
+        patch.setattr(conflict, "limits_of", lambda *given: [x for x in every(*given) if x.key != "max_delay_ms"])
+        patch.setattr(conflict, "rule_out", lambda _: None)
+        assert failure(case).reason.endswith("lower `min_availability` of request 'r' from 0.9995 to 0.999")
+
+
 def test_a_conflict_with_kept_requests_is_not_called_proven():
     first = replace(HURRIED, requests=(request("x", "ab", "f", 2),))
     both = replace(HURRIED, requests=(*first.requests, HURRIED.request["y"]))
@@ -89,14 +118,14 @@ def test_running_out_of_time_is_not_called_proven():
 
 
 def test_a_model_too_large_to_build_is_not_called_proven(monkeypatch):
-    monkeypatch.setattr(model, "MOST_VARIABLES", 10)
+    monkeypatch.setattr(program, "MOST_VARIABLES", 10)
     error = failure(HURRIED)
     assert not error.proven
     assert "variables" in error.reason
 
 
 def test_a_local_conflict_is_proven_in_a_scenario_too_large_to_model(monkeypatch):
-    monkeypatch.setattr(model, "MOST_VARIABLES", 200)
+    monkeypatch.setattr(program, "MOST_VARIABLES", 200)
     crowd = tuple(request(f"r{i}", "c", "f") for i in range(20))
     error = failure(replace(HURRIED, requests=crowd + HURRIED.requests))
     assert error.proven

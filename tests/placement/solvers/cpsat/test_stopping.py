@@ -13,7 +13,7 @@ from placement import Infeasible, scenario_from_dict, solve
 from placement.bound import lower_bound
 from placement.solvers import exact, ilp
 from placement.solvers.assembly import solution_of
-from placement.solvers.cpsat import model
+from placement.solvers.cpsat import program
 from placement.solvers.interface import Options
 from placement.solving.pipeline import optimum_from, solve_with
 from topologies.sources.generate import paper_scenario
@@ -76,7 +76,7 @@ def test_out_of_work_the_ilp_returns_its_best_plan_and_a_true_bound(monkeypatch)
 def test_an_ilp_with_no_time_or_too_many_variables_says_so(monkeypatch):
     with pytest.raises(Infeasible, match=r"not proven.*more time"):
         solve(SMALL, "ilp", time_limit=0)
-    monkeypatch.setattr(model, "MOST_VARIABLES", 100)
+    monkeypatch.setattr(program, "MOST_VARIABLES", 100)
     with pytest.raises(Infeasible, match=r"not proven.*Use the `search` solver"):
         solve(SMALL, "ilp")
 
