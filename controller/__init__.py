@@ -10,7 +10,7 @@
 The `compiler` turns a plan and an `inventory` into `rules`. `updates` plans the safe steps from the tables as they are
 to the tables as wanted, and `openflow` turns those steps into messages. `deployment` joins the compiler and the planner
 to what is known of the switches. All of these are free of sockets and clocks: those are in `runtime`, which has the Ryu
-app, and in `api`, the HTTP interface.
+app, and in `api`, the HTTP interface. `app` is for `ryu-manager`, and `host` has what runs on a switch's own host.
 """
 
 import os

@@ -1,4 +1,5 @@
-"""The HTTP interface: the `server`, the `metrics` that it serves, and the `client` behind `controller status`.
+"""The HTTP interface. The `server` speaks the protocol, `routes` gives the answers, and `metrics` is one of them.
 
-`address` reads a `HOST:PORT`. Nothing here imports the runtime: the server names what it needs of it as a protocol.
+`client` is behind `controller status` and `controller apply`, and `display` lays out a status for a person. `address`
+reads a `HOST:PORT`, and `token` the token. Nothing here imports the runtime: `routes` names what it needs as protocols.
 """

@@ -24,6 +24,9 @@ class _StatusCollector(Collector):
         for result, count in status["reloads"].items():
             reloads.add_metric([result], count)
         yield reloads
+        if cluster := status.get("cluster"):
+            yield GaugeMetricFamily("chainsteer_leader", "Whether this controller leads.", cluster["role"] == "leader")
+            yield GaugeMetricFamily("chainsteer_etcd_up", "Whether etcd answers.", cluster["etcd"]["reachable"])
         yield from self._switches()
         yield from self._chains()
 

@@ -178,7 +178,7 @@ class Deployment:
         before = self._stalled()
         lanes = {lane.cookie: lane for lane in self.program.all_lanes()}
         self.loss.observe(
-            moved,
+            moved & lanes.keys(),  # not the selectors
             lambda cookie: lane_hops(lanes[cookie]),
             lambda cookie: lane_sample(lanes[cookie], self.bindings, self.switches),
         )
@@ -243,7 +243,7 @@ class Deployment:
         if switch.ports is None or (self._resolved_for.get(node) is switch.ports and not foreign_record):
             return
         uses, numbers = self.program.ports[node], {}
-        if names := [str(port) for port in uses if may_be_cut(port)]:
+        if names := [str(port) for port, use in uses.items() if may_be_cut(port) and use.place[0] != "probes"]:
             if switch.rules is None:  # the records have yet to be read
                 return
             numbers = switch.long_names.find(names, switch.ports, switch.rules)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from enum import Enum, auto
 from typing import Protocol
 
 from controller.compiler.cookies import fingerprint, is_ours
@@ -33,6 +34,17 @@ class Channel(Protocol):
     def close(self) -> None: ...
 
 
+class Access(Enum):
+    """What this controller may do on a switch. Unless it shares the switch with others, it may always write."""
+
+    READ = auto()
+    CLAIMED = auto()
+    """It has asked to be the master."""
+    GRANTED = auto()
+    """It is the master, but has yet to read what the former one left."""
+    WRITE = auto()
+
+
 class SwitchState:
     """One switch, connected or not. Methods that depend on the time take it as `now`, in seconds."""
 
@@ -57,6 +69,7 @@ class SwitchState:
         self.errors: Errors = {}
         """The errors that still apply."""
         self.punts = Punts()
+        self.access = Access.WRITE
         self.has_duplicate = False
         """Whether another switch is connected with the same dpid."""
         self.read_at = self.heard_at = now
@@ -122,13 +135,20 @@ class SwitchState:
             self._audit_at = now + AUDIT_SECONDS
             self.read(now)
 
+    def role_granted(self, now: float) -> None:
+        """No other controller can write any more, so the next read shows the tables as they will stay."""
+        self.access = Access.GRANTED
+        self.read(now)
+
     def retry(self) -> None:
         """Let the next step send again what the switch has refused."""
         self._retrying = True
 
     def apply(self, change: Change, now: float) -> None:
-        """Send a change. The one before must have been confirmed."""
+        """Send a change, unless that is up to another controller. The one before must have been confirmed."""
         assert self.channel is not None
+        if self.access != Access.WRITE:
+            return
         self._ask(now)
         self._change = change
         self.channel.apply(change)
@@ -151,6 +171,9 @@ class SwitchState:
             self.rules = rules
         self.groups = frozenset(group for group in dump.groups if group.id in OUR_GROUP_IDS)
         self.foreign_groups = dump.groups - self.groups
+        if self.access == Access.GRANTED and not self.reads_pending:
+            self.access, self._change, self._outcome_unknown = Access.WRITE, None, False
+            return True
         if self._outcome_unknown and not self.reads_pending:
             self._change, self._outcome_unknown = None, False
             return True
@@ -168,7 +191,7 @@ class SwitchState:
             for accepted in (*applied, *change.add_groups):
                 self.errors.pop(accepted, None)
         if errors:
-            self.errors |= errors
+            self.errors |= errors if self.access == Access.WRITE else {}  # a former leader expects refusals
             # Only the tables can tell what became of the rest.
             self._outcome_unknown, self._retrying, self._refused_at = True, False, now
             self.read(now)
@@ -216,7 +239,8 @@ class SwitchState:
             if what and not self._retrying
         }
         live_ports = {number for number, port in (self.ports or {}).items() if port.up}
-        return SwitchView(self.rules, self.groups, self._change, self.wait(name, now), refused, live_ports)
+        rules = self.rules if self.access in (Access.READ, Access.WRITE) else None
+        return SwitchView(rules, self.groups, self._change, self.wait(name, now), refused, live_ports)
 
     def _ask(self, now: float) -> None:
         """Start the wait for an answer, unless an earlier one is still due."""

@@ -2,7 +2,7 @@
 
 import socket
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -23,6 +23,7 @@ from controller.runtime.framework import (
     ofproto,
     parsers,
 )
+from controller.runtime.roles import FRAMEWORK_XIDS, RoleSession, is_session_xid
 from controller.runtime.service import Service
 
 _Handler = TypeVar("_Handler")
@@ -47,7 +48,7 @@ class Steering(App):  # type: ignore[misc]
     def state_changed(self, event: Any) -> None:
         datapath = event.datapath
         if event.state == handler.MAIN_DISPATCHER:
-            session = self._sessions[datapath] = Session(datapath.send, datapath.shut_down)
+            session = self._sessions[datapath] = RoleSession(datapath.send, datapath.shut_down)
             datapath.answer_punt = partial(self._answer_punt, datapath, session)
             self._service.connected(datapath.id, session, _ports(datapath))
         elif datapath in self._sessions:
@@ -68,7 +69,12 @@ class Steering(App):  # type: ignore[misc]
 
     @_on(events.EventOFPFlowStatsReply)
     def tables_dumped(self, event: Any) -> None:
-        self._pass_on(event.msg, self._service.tables_dumped, bytes(event.msg.buf))
+        if is_session_xid(event.msg.xid):
+            self._pass_on(event.msg, self._service.tables_dumped, bytes(event.msg.buf))
+
+    @_on(events.EventOFPRoleReply)
+    def role_granted(self, event: Any) -> None:
+        self._pass_on(event.msg, self._service.role_granted, event.msg.xid)
 
     @_on(events.EventOFPFlowRemoved)
     def rule_removed(self, event: Any) -> None:
@@ -91,6 +97,12 @@ class Steering(App):  # type: ignore[misc]
 
 
 class _Datapath(Datapath):  # type: ignore[misc]
+    def set_xid(self, message: Any) -> int:
+        """Number the framework's and other apps' requests so that their replies are not taken for ours."""
+        self.xid: int = FRAMEWORK_XIDS[(self.xid + 1) % len(FRAMEWORK_XIDS)]
+        message.set_xid(self.xid)
+        return self.xid
+
     def shut_down(self) -> None:
         """End the connection. `close` would post an event, which waits while the app's queue is full."""
         with suppress(OSError):
@@ -105,16 +117,27 @@ class _Datapath(Datapath):  # type: ignore[misc]
             self.send(b"", close_socket=True)  # wakes the sending thread, which then ends
 
 
-def start_app(service: Service) -> Callable[[Any, Any], None]:
-    """Start the app, and return the function that serves one switch's socket until it closes."""
-    connections.CONF.set_override("socket_timeout", 30)
-    connections.CONF.set_override("maximum_unreplied_echo_requests", 3)
+def adapt_framework() -> None:
+    """Have the framework use our connections and our parser. Call this before any switch connects."""
+    connections.CONF.set_default("socket_timeout", 30)
+    connections.CONF.set_default("maximum_unreplied_echo_requests", 3)
+    vars(connections)["datapath_connection_factory"] = serve_switch
     parsers.register_msg_parser(wire.VERSION)(_parse)
+
+
+def serve_switch(connection: Any, peer: Any) -> None:
+    """Serve one switch's socket until it closes."""
+    with closing(connection):
+        _Datapath(connection, peer).serve()
+
+
+def start_app(service: Service) -> None:
+    """Start the app without a manager."""
+    adapt_framework()
     manager = app_manager.AppManager.get_instance()
     # Not started: all that it would do is listen, on every address. It still does handshakes and echoes.
     manager.instantiate(handshake.OFPHandler)
     manager.instantiate(Steering, service).start()
-    return lambda connection, peer: _Datapath(connection, peer).serve()
 
 
 def _parse(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytes) -> Any:
@@ -127,11 +150,12 @@ def _parse(datapath: Any, version: int, kind: int, length: int, xid: int, data: 
         if answer_punt := getattr(datapath, "answer_punt", None):
             answer_punt(bytes(data))
         return None
-    if not wire.is_rule_dump(data) and not wire.is_group_dump(data):
+    if not (is_session_xid(xid) and (wire.is_rule_dump(data) or wire.is_group_dump(data))):
         return messages.msg_parser(datapath, version, kind, length, xid, data)
     message = messages.OFPFlowStatsReply(datapath)  # for both kinds, so that one handler gets them in order
     message.set_headers(version, kind, length, xid)
     message.set_buf(data)
+    message.body, message.flags = [], 0  # other apps get the event too
     return message
 
 

@@ -68,3 +68,13 @@ def log_to_stderr() -> None:
     stream.setFormatter(_OneLine("%(asctime)s %(levelname)s %(message)s"))
     logging.basicConfig(level=logging.WARNING, handlers=[stream], force=True)
     log.setLevel(logging.INFO)
+
+
+def log_beside_others() -> None:
+    """Keep the handlers and the format that a manager has set up, and only escape our own messages."""
+
+    def escape(record: logging.LogRecord) -> bool:
+        record.msg, record.args = plain(record.getMessage()), ()
+        return True
+
+    log.addFilter(escape)

@@ -1,9 +1,12 @@
 """The names that the app takes from Ryu or from os-ken, its continuation. `launcher` chooses between them."""
 
 import os
+from collections.abc import Callable
 from importlib import import_module
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeVar
+
+_Result = TypeVar("_Result")
 
 NAME = os.environ["CHAINSTEER_FRAMEWORK"]
 VERSION = f"{NAME} {version(NAME)}"
@@ -13,7 +16,7 @@ os.environ["OSKEN_HUB_TYPE"] = "native"
 hub = import_module(f"{_PACKAGE}.lib.hub")
 if NAME == "ryu":
     hub.patch(thread=False)
-    # Ryu's web server, which we never start, imports a name that eventlet has since dropped.
+    # Ryu's web server imports a name that eventlet has since dropped.
     vars(import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", object())
 
 app_manager = import_module(f"{_PACKAGE}.base.app_manager")  # first, or the rest are a circular import
@@ -27,3 +30,11 @@ messages = import_module(f"{_PACKAGE}.ofproto.ofproto_v1_3_parser")
 
 App: Any = app_manager.RyuApp if NAME == "ryu" else app_manager.OSKenApp
 Datapath: Any = connections.Datapath
+
+
+def in_background(work: Callable[[], _Result]) -> _Result:
+    """Do long work while the other threads run on. Ryu's take turns only at I/O, so there it needs a real thread."""
+    if NAME != "ryu":
+        return work()
+    result: _Result = import_module("eventlet.tpool").execute(work)
+    return result

@@ -29,8 +29,8 @@ def listen(address: Address, flag: str) -> socket.socket:
     return server
 
 
-def serve(server: socket.socket, handle: Callable[[Any, Any], object]) -> None:
-    """From now on, call `handle(socket, address)` for each connection."""
+def serve(server: socket.socket, handle: Callable[[Any, Any], object], pause: float = 0) -> None:
+    """From now on, call `handle(socket, address)` for each connection. The next is taken `pause` seconds later."""
 
     def handle_and_close(connection: socket.socket, peer: Any) -> None:
         with connection:
@@ -43,6 +43,7 @@ def serve(server: socket.socket, handle: Callable[[Any, Any], object]) -> None:
         while True:
             try:
                 hub.spawn(handle_and_close, *server.accept())
+                hub.sleep(pause)
             except (OSError, RuntimeError) as error:
                 log.error("cannot take a connection: %s", error)
                 hub.sleep(1)

@@ -4,24 +4,27 @@ import gc
 import logging
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from chainsteer.errors import InputError
+from chainsteer.errors import ChainsteerError, InputError
 from controller.compiler.cookies import is_ours
+from controller.compiler.program import compile_routes
+from controller.compiler.routes import planned_routes
 from controller.deployment.deployment import Deployment
 from controller.deployment.ports import ReportedPort
 from controller.deployment.punts import Mute
 from controller.deployment.status import chain_entries, switch_entries
-from controller.deployment.switch import SwitchState
-from controller.inventory.sources import Source, digest, read_sources
+from controller.deployment.switch import Access, SwitchState
+from controller.inventory.sources import Source, Sources, digest, read_sources
 from controller.openflow.packets import PacketIn, PacketOut
 from controller.openflow.session import Session
 from controller.runtime.event_log import EventLog
-from controller.runtime.framework import VERSION, hub
+from controller.runtime.framework import VERSION, hub, in_background
+from controller.runtime.roles import Role, is_session_xid
+from controller.runtime.settings import Settings
 from controller.runtime.signals import Signals
 
 _TICK_SECONDS = 0.02
@@ -59,10 +62,15 @@ class Service:
     A switch's events only record what happened. `run` then takes the step, so that a burst of events costs one.
     """
 
-    def __init__(self, plan_file: Path, inventory_file: Path, drain: float, signals: Signals) -> None:
-        self._files, self._signals = (plan_file, inventory_file), signals
-        self._sources = sources = read_sources(plan_file, inventory_file)
-        self._deployment = Deployment(sources.plan, sources.inventory, drain, time.monotonic())
+    def __init__(self, settings: Settings, signals: Signals) -> None:
+        self._files, self._signals = (settings.plan, settings.inventory), signals
+        self._sources = sources = read_sources(*self._files)
+        self._deployment = Deployment(
+            sources.plan, sources.inventory, settings.drain, time.monotonic(), settings.linger
+        )
+        self.role = Role(shared=settings.etcd is not None)
+        self.loading = hub.Semaphore()
+        """Held by whoever is replacing the plan, from the first check until `load` has returned."""
         self._deployment.step(time.monotonic())
         self._events = EventLog()
         self._lock = hub.Semaphore()
@@ -85,10 +93,8 @@ class Service:
         while not self._signals.stop:
             with suppress(hub.QueueEmpty):
                 self._wakes.get(timeout=_TICK_SECONDS)
-            if (asked := self._signals.reloads) != self._reloads_done:
-                with suppress(InputError):  # the log and the status have the cause
-                    self.load(*self._files)
-                self._reloads_done = asked
+            if not self.role.shared:  # or the files go to etcd first, which must not hold up this loop
+                self.obey_sighup(lambda: self.load(*self._files))
             with self._locked() as now:
                 self._resolve_extra_connections(now)
                 if self._deployment.is_due(now) or self._dirty or now >= self._step_by:
@@ -96,19 +102,50 @@ class Service:
                 elif gc.get_count()[0] > _OBJECTS_BETWEEN_COLLECTIONS * (10 if self._deployment.steps.busy else 1):
                     gc.collect()
 
-    def load(self, plan: Source, inventory: Source) -> None:
+    @property
+    def sources(self) -> Sources:
+        """The plan and the inventory that are in force, or are being put in force."""
+        return self._sources
+
+    def obey_sighup(self, reload: Callable[[], None]) -> None:
+        """Call `reload` if a SIGHUP has come, unless another plan is being loaded: then it is left for a later call."""
+        if (asked := self._signals.reloads) != self._reloads_done and self.loading.acquire(blocking=False):
+            try:
+                with suppress(InputError):  # the log and the status have the cause
+                    reload()
+            finally:
+                self._reloads_done = asked
+                self.loading.release()
+
+    def check(self, plan: Source, inventory: Source) -> Sources:
+        """Raise what `load` would for these two, but change nothing and keep no switch waiting."""
+
+        def read_and_compile() -> Sources:
+            new = read_sources(plan, inventory, self._sources)
+            routes = planned_routes(new.plan, new.inventory)
+            compile_routes(new.plan, new.inventory, routes, previous=self._deployment.program)
+            return new
+
+        return in_background(read_and_compile)
+
+    def record_refusal(self, refusal: ChainsteerError) -> None:
+        """Say in the log and the status why a new plan was not taken."""
+        for line in str(refusal).split("\n"):
+            log.error("reload refused, the old plan stays: %s", line)
+        self._record_reload(str(refusal))
+
+    def load(self, plan: Source, inventory: Source, checked: Sources | None = None) -> None:
         """Check a new plan and inventory, and start to put them in force. Every new plan comes in by this call.
 
         If it raises `InputError`, the old plan stays. Either way, the log and the status have the result.
+        `checked` is what `check` has returned for them, which saves reading them again.
         """
         with self._locked() as now:
             try:
-                sources = read_sources(plan, inventory, self._sources)
+                sources = checked or read_sources(plan, inventory, self._sources)
                 self._deployment.load(sources.plan, sources.inventory, now)
             except InputError as refusal:
-                for line in str(refusal).split("\n"):
-                    log.error("reload refused, the old plan stays: %s", line)
-                self._record_reload(str(refusal))
+                self.record_refusal(refusal)
                 raise
             self._sources, self._loaded_at = sources, _timestamp()
             log.info("reloaded %s (sha256 %.12s)", sources.plan_text.file, digest(sources.plan_text))
@@ -117,11 +154,23 @@ class Service:
             self._events.repeat_state()
             self._step(now)  # before the lock is released, or a status could call unconfirmed chains `up`
 
+    def set_role(self, *, leads: bool, generation: int | None) -> None:
+        """Take the result of an election to every switch."""
+        if (leads, generation) != (self.role.leads, self.role.generation):
+            with self._locked() as now:
+                self._set_role(leads, generation, now)
+
+    def role_granted(self, dpid: int, session: Session, xid: int) -> None:
+        with self._locked() as now:
+            if (switch := self._switch(dpid, session)) and self.role.is_granted_by(xid):
+                switch.role_granted(now)
+
     def connected(self, dpid: int, session: Session, ports: Mapping[int, ReportedPort]) -> None:
         with self._changing() as now:
             switch = self._deployment.switch(dpid, now)
             if switch.channel is None:
                 switch.connect(session, ports, now)
+                self.role.claim(switch)
             else:
                 self._extra_connections[session] = _ExtraConnection(dpid, ports, now)
                 if not switch.reads_pending:
@@ -154,7 +203,11 @@ class Service:
         with self._locked() as now:
             if switch := self._switch(dpid, session):
                 switch.heard_at = now
-                session.on_error(xid, error)
+                if self.role.is_ended_by(xid, error):
+                    log.warning("%s obeys a later leader: %s", self._deployment.name(dpid), error)
+                    self._set_role(False, self.role.generation, now)
+                if is_session_xid(xid):
+                    session.on_error(xid, error)
 
     def tables_dumped(self, dpid: int, session: Session, message: bytes) -> None:
         with self._locked() as now:
@@ -162,12 +215,12 @@ class Service:
                 return
             switch.heard_at = now
             if (dump := session.on_dump(message)) is not None:
-                rules, groups = switch.rules, switch.groups
+                rules, groups, writes = switch.rules, switch.groups, switch.access == Access.WRITE
                 if switch.was_read(dump, now):
                     self._wake()
-                if rules is None:
+                if rules is None or not writes:
                     self._deployment.check_cookies(switch)
-                elif (rules, groups) != (switch.rules, switch.groups) and not switch.errors:
+                elif (rules, groups) != (switch.rules, switch.groups) and writes and not switch.errors:
                     name = self._deployment.name(dpid)
                     log.warning("%s: our rules were changed from outside; repairing them", name)
 
@@ -187,8 +240,7 @@ class Service:
             return self._state()
 
     def status(self) -> dict[str, Any]:
-        """Everything that an operator can be told, with fresh counters from the switches that answer promptly."""
-        self._refresh_counters()
+        """Everything that an operator can be told."""
         with self._locked() as now:
             sources, state = self._sources, self._state()
             return {
@@ -212,7 +264,16 @@ class Service:
     def _state(self) -> str:
         return "updating" if self._signals.reloads != self._reloads_done else self._deployment.state
 
-    def _refresh_counters(self) -> None:
+    def _set_role(self, leads: bool, generation: int | None, now: float) -> None:
+        if leads != self.role.leads:
+            log.info(f"now the leader, in generation {generation}" if leads else "no longer the leader")
+        self.role.leads, self.role.generation = leads, generation
+        for switch in self._deployment.switches.values():
+            self.role.claim(switch)
+        self._step(now)
+
+    def refresh_counters(self) -> None:
+        """Read the counters of the switches that answer promptly."""
         deadline = time.monotonic() + _COUNTERS_SECONDS
         with self._locked() as now:
             switches = [switch for switch in self._deployment.switches.values() if not switch.is_silent(now)]
@@ -247,6 +308,7 @@ class Service:
                 if switch.channel:
                     switch.channel.close()  # if it was only slow, it will reconnect instead of waiting for ever
                 switch.connect(session, ports, now)
+                self.role.claim(switch)
                 del self._extra_connections[session]
         for dpid, switch in self._deployment.switches.items():
             if switch.has_duplicate != (dpid in duplicates):

@@ -1,4 +1,4 @@
-"""TLS for OpenFlow, with a certificate required of every switch."""
+"""TLS for OpenFlow and for HTTP."""
 
 import socket
 import ssl
@@ -14,9 +14,10 @@ _HANDSHAKE_SECONDS = 10
 _CHUNK = 1 << 16
 
 
-def tls_context(certificate: Path, key: Path, authority: Path) -> ssl.SSLContext:
+def tls_context(certificate: Path, key: Path, authority: Path | None = None) -> ssl.SSLContext:
+    """A server's context. With an `authority`, every client must show a certificate that it has signed."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.verify_mode = ssl.CERT_REQUIRED
+    context.verify_mode = ssl.CERT_REQUIRED if authority else ssl.CERT_NONE
     try:
         context.load_cert_chain(certificate, key, password="")
     except OSError as error:
@@ -24,7 +25,8 @@ def tls_context(certificate: Path, key: Path, authority: Path) -> ssl.SSLContext
             f"{certificate}, {key}: expected a PEM certificate and its unencrypted key: {error.strerror}"
         ) from None
     try:
-        context.load_verify_locations(authority)
+        if authority:
+            context.load_verify_locations(authority)
     except OSError as error:
         raise InputError(f"{authority}: expected the PEM certificate of an authority: {error.strerror}") from None
     return context

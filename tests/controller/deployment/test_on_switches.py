@@ -5,6 +5,7 @@ import pytest
 from emulation.lab.programs import wait_until
 from tests.controller.support.rig import PATIENCE, chain_entry, running, switch_entry
 from tests.controller.support.site import Packet, setup, udp
+from tests.controller.support.web import controller_command
 from tests.emulation.isolated import isolated
 
 pytestmark = pytest.mark.lab
@@ -112,6 +113,15 @@ def test_a_chain_never_moves_to_another_port_with_the_same_first_15_bytes():
             event()
             assert "the same first 15 bytes" in rig.wait_for_chains(web="down")["web"]
         assert rig.traffic.stopped(*WEB)
+
+        add("a")  # only the host can tell that this is the right one
+        files = (rig.controller.plan_file, "--inventory", rig.controller.inventory_file)
+        assert (
+            "repaired: bridge 'br-c': the controller cannot tell"
+            in controller_command("doctor", *files, "--fix").stdout
+        )
+        rig.settle()
+        assert "cannot tell" not in controller_command("doctor", *files).stdout
 
 
 @isolated

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from controller.api.client import show_status
+from controller.api.display import show_status
 from controller.api.metrics import metrics_text
 from controller.deployment.status import chain_entries, switch_entries
 from controller.rules.actions import NORMAL, Output

@@ -13,9 +13,10 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from emulation.lab.controller_process import HTTP_ADDRESS
 from emulation.lab.ovs import OPENFLOW_ADDRESS, Bridge
-from emulation.lab.programs import FOLDER, run, wait_until
+from emulation.lab.programs import FOLDER, wait_until
 from tests.controller.support.rig import PATIENCE, chain_entry, running, switch_entry
 from tests.controller.support.site import setup, udp
+from tests.controller.support.web import certificate
 from tests.emulation.isolated import isolated
 
 pytestmark = pytest.mark.lab
@@ -128,15 +129,6 @@ def test_unknown_switches_duplicates_and_dangerous_foreign_rules_are_reported_an
         rig.ovs.vsctl("del-br", "unknown", "--", "del-br", "duplicate")
         rig.wait(lambda status: sum(bool(switch["problems"]) for switch in status["switches"]) == 1)
         assert rig.traffic.lost() == {}
-
-
-def certificate(name, authority=None):
-    """Make a key and a certificate, and return their files."""
-    key, pem = FOLDER / f"{name}.key", FOLDER / f"{name}.pem"
-    words = f"req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1 -subj /CN={name}".split()
-    signer = ["-CAkey", authority[0], "-CA", authority[1]] if authority else []
-    run("openssl", *words, "-keyout", key, "-out", pem, *signer)
-    return str(key), str(pem)
 
 
 def is_greeted(key=None, pem=None):
