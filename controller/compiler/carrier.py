@@ -7,14 +7,15 @@ works at layer 2, including those that strip VLAN tags.
 """
 
 from controller.compiler.cookies import LANE_ID, MARKER, MARKER_MASK, SHARED, lane_id
-from controller.inventory.model import Inventory
+from controller.inventory.model import Inventory, mac_text
 from controller.rules.actions import Action, Output, OutputToOne, Port, SetField
 from controller.rules.groups import BRANCHING, Groups, branches
 from controller.rules.rule import STEER, Rule, Term
 
 LAST_POSITION = 63
 _FIELD = "eth_dst"
-_SLOT_PREFIX = 0x06C5  # locally administered, and unlike the start of any MAC that we give to hosts
+MAC_SLOTS = range(1, 1024)
+_SLOT_PREFIX = 0x06_C5_00_00_00_00  # locally administered, and without the marker of a tag
 _BROADCAST = (1 << 48) - 1
 
 ANY_TAG = (0b10 << 40 | MARKER, 0b11 << 40 | MARKER_MASK)
@@ -64,25 +65,32 @@ def removes_tag(action: Action, cookie: int) -> bool:
 
 def write_mac_slot(slot: int) -> Action:
     """The action that gives a slot to a router that runs `dscp_keeping_rules`."""
-    return SetField("eth_src", _SLOT_PREFIX << 32 | slot)
+    return SetField("eth_src", _SLOT_PREFIX | slot)
 
 
 def has_mac_slot(slot: int) -> Term:
-    """The match on packets that such a router returns with this slot. It writes only the last 32 bits."""
-    return _FIELD, slot, 0xFFFFFFFF
+    """The match on packets that such a router returns with this slot."""
+    return _FIELD, _SLOT_PREFIX | slot, None
 
 
 def dscp_keeping_rules(*interfaces: str) -> str:
-    """The nftables rules for a router with `keep_dscp`. They move a slot from the source MAC to the destination."""
-    lines = ["table netdev chainsteer {"]
-    for number, name in enumerate(interfaces):
-        lines += (
-            f'  chain in{number} {{ type filter hook ingress device "{name}" priority 0;',
-            f"    @ll,48,16 {_SLOT_PREFIX:#06x} meta mark set @ll,64,32; }}",
-            f'  chain out{number} {{ type filter hook egress device "{name}" priority 0;',
-            "    meta mark != 0 @ll,16,32 set meta mark; }",
-        )
-    return "\n".join((*lines, "}\n"))
+    """The nftables rules for a router with `keep_dscp`, which do not depend on the plan.
+
+    They move a slot from the source MAC to the packet mark, and from there to the destination MAC. nftables cannot
+    copy between values of different types, so two maps list every slot.
+    """
+    macs = {slot: mac_text(_SLOT_PREFIX | slot) for slot in MAC_SLOTS}
+    to_marks = ", ".join(f"{mac} : {slot}" for slot, mac in macs.items())
+    to_macs = ", ".join(f"{slot} : {mac}" for slot, mac in macs.items())
+    lines = [
+        f"map marks {{ type ether_addr : mark; elements = {{ {to_marks} }}; }}",
+        f"map macs {{ type mark : ether_addr; elements = {{ {to_macs} }}; }}",
+    ]
+    rules = {"ingress": "meta mark set ether saddr map @marks", "egress": "ether daddr set meta mark map @macs"}
+    for hook, rule in rules.items():
+        for number, name in enumerate(interfaces):
+            lines.append(f'chain {hook}{number} {{ type filter hook {hook} device "{name}" priority 0; {rule}; }}')
+    return "table netdev chainsteer {\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
 
 
 def mid_lane_outputs(rule: Rule, groups: Groups) -> list[Port]:

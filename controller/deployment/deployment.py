@@ -1,6 +1,7 @@
 """A plan on a set of switches: from what they report to the changes that they are sent. No I/O and no clock."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from controller.compiler.program import Program, compile_routes
@@ -10,6 +11,7 @@ from controller.deployment.counters import lane_hops, lane_sample
 from controller.deployment.long_names import is_record, may_be_cut
 from controller.deployment.loss import LossMonitor
 from controller.deployment.ports import Binding, ResolvedPorts, resolve
+from controller.deployment.standbys import FLAP_SECONDS, StandbyMonitor
 from controller.deployment.switch import SwitchState
 from controller.inventory.model import Inventory
 from controller.rules.rule import Rule
@@ -25,7 +27,7 @@ _RULES_PER_SECOND = 10_000
 
 
 class ChainState(NamedTuple):
-    """One of `up`, `rerouted`, `pending` and `down`, with the cause of any but the first."""
+    """One of `up`, `rerouted`, `pending` and `down`, with its cause. One that is `up` seldom has one."""
 
     state: str
     cause: str | None = None
@@ -42,6 +44,7 @@ class Deployment:
         self.ports: dict[str, ResolvedPorts] = {}
         self.bindings: dict[str, Binding] = {}
         self.loss = LossMonitor()
+        self.standbys = StandbyMonitor()
         self._sample_at = now + _SAMPLE_SECONDS
         self._sampled: list[SwitchState] = []  # the switches whose counts have been asked for
         self._records: dict[str, frozenset[Rule]] = {}  # by node, the rules that identify its long port names
@@ -59,7 +62,9 @@ class Deployment:
         """
         planned = planned_routes(plan, inventory)
         previous = getattr(self, "program", None)
-        self.program = compile_routes(plan, inventory, planned, previous=previous, installed=self._installed())
+        self.program = compile_routes(
+            plan, inventory, planned, previous=previous, installed=self._installed(), damped=self.standbys.damped
+        )
         self.plan, self.inventory, self._planned = plan, inventory, planned
         self._detours, self.routes = self.routes, planned
         self._rerouted_for: object = None  # the faults that `routes` allow for
@@ -86,14 +91,14 @@ class Deployment:
             switch.audit(now)
         drained = any(self._stepped_at < since + self._drain <= now for since in self.steps.idle_since.values())
         drained |= any(self._stepped_at < deadline <= now for deadline in self.steps.lingering.values())
-        return self._sample(now) or drained or self._waits != self._waits_now(now)
+        return self._sample(now) or drained or now >= self.standbys.due_at or self._waits != self._waits_now(now)
 
     def step(self, now: float) -> None:
         """Send each switch the change that is safe now, if there is one."""
         self._stepped_at = now
         self.switches = {dpid: switch for dpid, switch in self.switches.items() if switch.channel or dpid in self.nodes}
         self._waits = self._waits_now(now)
-        self._retarget()
+        self._retarget(now)
         for switch in self.switches.values():
             self.loss.adopt(switch.take_found_cookies())
         for dpid, switch in self.switches.items():
@@ -102,7 +107,9 @@ class Deployment:
         self.steps = next_steps(self._target, views, self.steps.idle_since, now, self._drain, self._linger)
         for dpid, change in self.steps.changes.items():
             self.switches[dpid].apply(change, now)
-        self.loss.follow(self._target.lanes, self.steps.waits.keys(), now)
+        self.loss.follow(
+            self._target.lanes - set(chain.from_iterable(self._target.selectors)), self.steps.waits.keys(), now
+        )
 
     def check_cookies(self, switch: SwitchState) -> None:
         """Choose other cookies if a switch that has just connected holds an old lane with a wanted lane's id."""
@@ -127,8 +134,15 @@ class Deployment:
                 level, cause = (WaitLevel.BLOCKED, fault) if fault else max(waits)
                 dropped = level == WaitLevel.BLOCKED and not self.steps.dropped.isdisjoint(cookies)
                 states[key] = ChainState("down" if dropped else "pending", cause, level < WaitLevel.BLOCKED)
+            elif probes := self.standbys.faults.get(key):
+                states[key] = ChainState("pending" if probes.starting else "down", probes.cause, probes.starting)
             elif link := self.routes[key].failed_link:
                 states[key] = ChainState("rerouted", _is_down(link))
+            elif key in self.standbys.damped:
+                cause = (
+                    f"it keeps failing, so new connections take its standby until it has worked for {FLAP_SECONDS} s"
+                )
+                states[key] = ChainState("up", cause)
             else:
                 states[key] = ChainState("up")
         return states
@@ -140,7 +154,9 @@ class Deployment:
             return "degraded"
         if any(self.switches[dpid].errors for dpid in self._target.switches if dpid in self.switches):
             return "degraded"
-        if self.steps.waits or self._stale:
+        if any(not fault.starting for fault in self.standbys.faults.values()):
+            return "degraded"
+        if self.steps.waits or self._stale or self.standbys.faults:
             return "updating"
         unread = any(
             switch.channel and switch.rules is None and not self._waits.get(dpid)
@@ -213,10 +229,11 @@ class Deployment:
             previous=self.program,
             installed=self._installed(),
             slots=self._slots_in_use(),
+            damped=self.standbys.damped,
         )
         self._stale = True
 
-    def _retarget(self) -> None:
+    def _retarget(self, now: float) -> None:
         """Bring the target up to date, redoing only what a changed port or switch calls for."""
         for node in self.program.ports:
             self._resolve_ports(node, self.switches[self.inventory.switches[node].dpid])
@@ -230,7 +247,12 @@ class Deployment:
             if self._detours != self.routes:
                 self.routes = self._detours
                 self._compile()
-        if self.program.chains.slots.clash(self._slots_in_use()):
+        chains, damped = self.program.chains, self.standbys.damped
+        installing = {
+            key for key in chains.probes if any(lane.cookie in self.steps.waits for lane in chains.lanes[key])
+        }
+        self.standbys.observe(chains.probes, self.ports, installing, now)
+        if damped != self.standbys.damped or chains.slots.clash(self._slots_in_use()):
             self._compile()
         if self._stale:
             self._target = self._new_target()

@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from controller.compiler import carrier
+from controller.compiler.choice.tracking import endpoint_zone
 from controller.compiler.cookies import SHARED
 from controller.compiler.endpoints.matches import Terms, in_vlan, pop_vlan
 from controller.inventory.lans import Attachment, attachments, bridged_lans
@@ -44,6 +45,8 @@ class Claim(NamedTuple):
     relayed: Relayed = Relayed.NOTHING
     far_end: Attachment | None = None
     """Where the relayed messages go."""
+    zone: int | None = None
+    """For the replies of a request whose addresses are rewritten, the zone of their connections."""
 
     @property
     def packets(self) -> Match:
@@ -79,6 +82,7 @@ def port_claims(
     `None` where they make no claim.
     """
     bridged = bridged_lans(plan, inventory)
+    rewriting = {name for name, vnf in plan.scenario.vnfs.items() if vnf.nat or vnf.mode == "proxy"}
     claims: defaultdict[NodePort, list[Claim]] = defaultdict(list)
     for request in plan.scenario.requests:
         if request.name not in plan.chains_of:
@@ -88,6 +92,8 @@ def port_claims(
             if (fed := entry(request.name, reply)) is None:
                 continue
             claim = Claim(request.name, reply, request.match, request.priority, *fed, ends[reply], request.fragments)
+            if reply and not rewriting.isdisjoint(request.chain):
+                claim = claim._replace(zone=endpoint_zone(inventory.switches[node].dpid, claim.endpoint))
             if bridged:
                 here, there = attachments(request, ends)[:: -1 if reply else 1]
                 if here != there and (here in bridged or there in bridged):

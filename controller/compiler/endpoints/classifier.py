@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from chainsteer.errors import InputError
 from controller.compiler.cookies import SHARED
-from controller.compiler.endpoints import fragments, icmp_errors, lan, neighbours, sources
+from controller.compiler.endpoints import fragments, icmp_errors, lan, neighbours, rewritten, sources
 from controller.compiler.endpoints.claims import DESTINATION_FIELD, Claim, entry_actions, sharing_a_vlan
 from controller.compiler.endpoints.layout import CLAIMS, NOT_PASSED, OTHER_TRAFFIC, PASS
 from controller.compiler.endpoints.matches import in_vlan, packet_terms
@@ -53,7 +53,9 @@ def classify(node: str, port: Port, claims: list[Claim], *, passes: bool = False
     own = {priority: 2 * level for priority, level in _levels(priorities, step).items()}
     lowest = OTHER_TRAFFIC if passes else min(own.values())
 
-    rules = []
+    given, rules = claims, list(rewritten.port_rules(claims, passes=passes))
+    if rules:
+        claims = rewritten.without_ambiguity(claims, _overlaps(claims))
     for claim in claims:
         priority, match = own[claim.priority], claim.packets
         for family in families(match):
@@ -84,7 +86,7 @@ def classify(node: str, port: Port, claims: list[Claim], *, passes: bool = False
     rules += neighbours.port_rules(where, port, claims, passes=passes)
     learning = tuple(lan.learning_rules(claim.endpoint for claim in claims))
     losers = fragments.losers(claims, passes=passes)
-    return Classifier(claims, passes, frozenset(rules), learning, tuple(ambiguous), losers)
+    return Classifier(given, passes, frozenset(rules), learning, tuple(ambiguous), losers)
 
 
 def is_classifier(rule: Rule) -> bool:
@@ -119,6 +121,8 @@ def _opposite_services(where: str, claims: list[Claim]) -> list[tuple[Claim, Cla
 
     def refused() -> Iterator[tuple[Claim, Claim]]:
         for pair in _overlaps(claims):
+            if rewritten.both_rewritten(*pair):
+                continue
             if are_opposite_services(pair[0].direction, pair[1].direction):
                 allowed[pair] = None
             else:

@@ -10,10 +10,13 @@ from enum import IntEnum
 from controller.rules.actions import Action, Resubmit, SetField
 from controller.rules.rule import CLASSIFY, GATE, Term
 
-# From the lowest priority to the highest. The rules for replies behind a NAT have 4, and 64,100 to 64,199.
+# From the lowest priority to the highest.
 OTHER_TRAFFIC = 2
+REWRITTEN_FRAGMENTS = 4
 CLAIMS = range(5, 64_002)
 ICMP_ERRORS = 64_050
+REWRITTEN = 64_100
+"""The lowest of four, for the replies behind a NAT."""
 SOURCES = 64_200
 NEIGHBOURS = 64_210
 """For the ports that have no such rules of their own, which come just above."""

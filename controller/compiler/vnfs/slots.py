@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from chainsteer.errors import InputError
+from controller.compiler.carrier import MAC_SLOTS
 from controller.compiler.lanes import NodePort
 from controller.rules.actions import IN_PORT, Output, Port, SetField
 from controller.rules.rule import STEER, Rule
@@ -19,7 +20,7 @@ from controller.rules.rule import STEER, Rule
 # DSCP 0 and 48 to 55 are left out: Linux sends its resets and ICMP errors with them. Every standard class has an even
 # DSCP, so the odd ones come first. A router that re-marks by mistake then loses its packets and misdirects none.
 _DSCP_SLOTS = tuple(tuple(dscp for dscp in range(first, 64, 2) if not 48 <= dscp <= 55) for first in (1, 2))
-_MAC_SLOTS = (range(1, 1 << 16),)
+_MAC_SLOTS = (MAC_SLOTS,)
 _NOTE_FIELD, _SLOT_BITS = "xreg2", 16
 
 SlotsInUse = Mapping[tuple[NodePort, int], int]
