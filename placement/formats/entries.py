@@ -61,6 +61,7 @@ Stages = Annotated[tuple[Name, ...], Field(max_length=STAGES.most), BeforeValida
 Groups = Annotated[tuple[tuple[Name, ...], ...], BeforeValidator(_groups)]
 HttpPath = Annotated[str, PlainValidator(_http_path, json_schema_input_type=str)]
 DelayLimit = Annotated[Amount | None, NULLABLE, Field(description="Bounds link plus VNF delays on the forward path.")]
+Time = Annotated[float, ranged(0, 1e15)]  # wide enough for a trace's Unix times in milliseconds
 Split = Annotated[Flag, Field(description="It may be divided into parts, each with a chain of its own.")]
 RejectCost = Annotated[Amount | None, NULLABLE, Field(description="It may be left out, whole, at this price.")]
 Standby = Annotated[Flag, Field(description="Each of its chains has a standby chain on other PoPs.")]
@@ -146,6 +147,8 @@ class RequestEntry(Entry):
     http_get: Annotated[HttpPath | None, NULLABLE] = Field(
         None, description="A path that the lab fetches over the chain."
     )
+    arrival: Annotated[Time | None, NULLABLE] = Field(None, description="When it arrives in `placement simulate`.")
+    lifetime: Annotated[Time | None, NULLABLE] = Field(None, description="How long it then stays. Default: to the end.")
 
 
 class SharedRequestKeys(Entry):

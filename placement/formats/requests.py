@@ -68,6 +68,8 @@ class _RequestReader:
             min_availability=entry.min_availability,
             fragments=entry.fragments,
             http_get=entry.http_get,
+            arrival=entry.arrival,
+            lifetime=entry.lifetime,
         )
 
     def _check_names(self, place: Place) -> None:

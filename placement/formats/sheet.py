@@ -18,7 +18,7 @@ from placement.formats.match import MatchEntry
 from placement.formats.sheet_warnings import check_for_likely_mistakes
 
 _REQUIRED = ("name", "ingress", "egress", "chain")
-_NUMERIC = ("size", "max_delay_ms", "priority", "reject_cost", "min_availability")
+_NUMERIC = ("size", "max_delay_ms", "priority", "reject_cost", "min_availability", "arrival", "lifetime")
 _FLAGS = ("symmetric", "split", "standby", "fragments")
 _PORTS = ("src_port", "dst_port")
 _MATCH_KEYS = tuple(MatchEntry.model_fields)

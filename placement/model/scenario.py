@@ -43,7 +43,16 @@ _NEW_VNF_KEYS = (
     "start_s",
     "keep_dscp",
 )
-_NEW_REQUEST_KEYS = ("split", "reject_cost", "standby", "min_availability", "fragments", "http_get")
+_NEW_REQUEST_KEYS = (
+    "split",
+    "reject_cost",
+    "standby",
+    "min_availability",
+    "fragments",
+    "http_get",
+    "arrival",
+    "lifetime",
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -180,6 +189,10 @@ class Request:
     """Whether it takes the IP fragments that could belong to more than one request on its port."""
     http_get: str | None = None
     """A path that the lab fetches over the chain. With `blocked_by`, only this fetch is meant to be dropped."""
+    arrival: float | None = None
+    """When it arrives in a simulation. A plan ignores times, and holds all requests at once."""
+    lifetime: float | None = None
+    """How long it stays in a simulation. `None` means to the end."""
 
 
 _DEFAULT_NODE, _DEFAULT_VNF, _DEFAULT_REQUEST = Node(""), Vnf(), Request("", "", "", ())
