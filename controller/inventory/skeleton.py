@@ -9,9 +9,16 @@ from controller.inventory.model import mac_text
 from placement.model.plan import Plan
 
 _LONGEST_PLAIN_KEY = 1000  # YAML allows no more on the line of its value
+_FIRST_ARM_MAC = 0x02_01_00_00_00_01
 _HEADING = """\
 # Every dpid, port and MAC below is made up: replace them with those of your switches and hosts.
 # `ovs-ofctl -O OpenFlow13 show BRIDGE` lists a bridge's dpid and ports. A port is a number or a name.
+# Optional keys:
+#   on a switch     other_traffic: pass      leave all that is no request's to your own rules
+#   as a link       [eth2, eth3]             several cables
+#   on an endpoint  lan: true                in place of mac: any number of hosts
+#                   gateway: 10.0.0.254      with lan: the address that they use as their router
+#                   vlan: 100                or untagged
 version: 1
 """
 
@@ -31,12 +38,17 @@ def skeleton(plan: Plan) -> str:
             yield f'{_key(node)}: {{dpid: "{dpid:016x}", links: {{{links}}}}}'
 
     def instances() -> Iterator[str]:
-        for instance in plan.instances:
-            arms = 1 if plan.scenario.vnf(instance.vnf).one_armed else 2
-            yield f"{_key(instance.id)}: {{ports: {[new_port(instance.node) for _ in range(arms)]}}}"
+        for index, instance in enumerate(plan.instances):
+            vnf = plan.scenario.vnf(instance.vnf)
+            arms = range(1 if vnf.one_armed or vnf.mode == "tap" else 2)
+            keys = f"ports: {[new_port(instance.node) for _ in arms]}"
+            if vnf.mode in ("router", "proxy"):
+                macs = (mac_text(_FIRST_ARM_MAC + 2 * index + arm) for arm in arms)
+                keys += f", macs: [{', '.join(map(_quoted, macs))}]"
+            yield f"{_key(instance.id)}: {{{keys}}}"
 
     def endpoints() -> Iterator[str]:
-        for index, request in enumerate(plan.scenario.requests):
+        for index, request in enumerate(each for each in plan.scenario.requests if each.name in plan.chains_of):
             yield f"{_key(request.name)}:"
             for serial, (end, node) in enumerate((("ingress", request.ingress), ("egress", request.egress)), start=1):
                 mac = mac_text((2 << 40) + 2 * index + serial)
@@ -44,7 +56,7 @@ def skeleton(plan: Plan) -> str:
 
     sections = (
         ("switches", "links: the port towards each neighbour", switches()),
-        ("instances", "requests enter the first port; a one-armed instance has only one", instances()),
+        ("instances", "requests enter the first port; a one-armed instance or a tap has only one", instances()),
         ("endpoints", "mac: of the host or router on that port", endpoints()),
     )
     text = _HEADING

@@ -60,10 +60,13 @@ class Tables:
         self.groups.pop(group.id, None)
         self.edit(remove=[rule for rule in self.rules if group.id in required_groups(rule.actions, {})])
 
-    def forward(self, port, fields, is_live):
-        """The copies of a packet that leave the switch, each as its output port and its fields."""
+    def forward(self, port, fields, is_live, actions=None):
+        """The copies of a packet that leave the switch, each as its output port and its fields.
+
+        A packet from the controller comes with its own `actions`.
+        """
         fields = fields | _UNTRACKED | _REGISTERS | {"metadata": 0, "in_port": port}
-        return list(self._run(0, port, fields, is_live))
+        return list(self._apply(actions or [Resubmit(0)], port, fields, is_live))
 
     def _run(self, table, port, fields, is_live):
         while table is not None and (rule := self._lookup(table, port, fields)):
@@ -122,7 +125,7 @@ class Tables:
             if spec.load:
                 loads.append(SetBits(spec.field, value, 0, spec.bits))
             else:
-                match.append((spec.field, value, mask))
+                match.append(("vlan_vid" if spec.field == "vlan_tci" else spec.field, value, mask))
         self.edit(add=[Rule(action.cookie, action.table, action.priority, None, tuple(match), tuple(loads))])
 
     def _buckets(self, group_id, fields, is_live):
