@@ -49,7 +49,7 @@ emulate:
 
 test:
 	@scripts/setup dev solver
-	@scripts/setup lab ryu suricata etcd || [ -z "$$CI" ]
+	@scripts/setup lab ryu suricata etcd dhcp || [ -z "$$CI" ]
 	@scripts/setup browser || [ -z "$$CI" ]
 	$(PYTEST) -m 'not lab and not kernel' $(ARGS)
 	scripts/with-lab-rights $(PYTEST) -m lab -p no:cacheprovider $(ARGS)

@@ -1,12 +1,13 @@
 """Time the controller. All but `compile` need what the lab needs.
 
-python benchmarks/controller.py [compile] [install] [updates] [memory] [faults] [--ryu] [--plan FILE]
+python benchmarks/controller.py [compile] [install] [updates] [memory] [faults] [flood] [--ryu] [--plan FILE]
 
 compile   1,300 chains on 1,000 nodes, or the plan given
 install   1,000 chains on 50 real switches, against ovs-ofctl
 updates   the same: change one chain, reroute, repair
 memory    the same, over 200 reloads that each change another chain
 faults    the longest gap that real packets see, on four switches
+flood     that gap while one host floods its port with neighbour solicitations
 """
 
 import sys
@@ -37,6 +38,7 @@ from emulation.lab.programs import FOLDER, ip, read_log, wait_until
 from placement import load_plan, scenario_from_dict, solve
 from placement.solvers.assembly import assemble, instance_keys, solution_of
 from placement.solvers.interface import Solution
+from tests.controller.support.flooding import RATE, soliciting
 from tests.controller.support.rig import running
 from tests.controller.support.site import setup
 from topologies.sources.generate import paper_scenario
@@ -245,12 +247,31 @@ def _faults(python):
     return report("link down, slowest of 5", max(reroutes), 0.5) & report("a switch's tables wiped", wiped, 10)
 
 
+def time_flood(options):
+    return run_isolated(lambda: _flood(options.python))
+
+
+def _flood(python):
+    with running(setup(web="a1 fw b ids c1", noisy="a2 d2"), python=python) as rig, soliciting(rig, "a2"):
+        rig.traffic.steady = {"web": rig.setup.packets()["web"]}
+        gaps = []
+        for _ in range(10):
+            time.sleep(1.1)  # so that the cuts fall on every phase of the port's muting
+            start = time.monotonic()
+            rig.set_link("ab", up=False)
+            gaps.append(rig.traffic.wait_for("web").sent_at - start)
+            rig.set_link("ab", up=True)
+            rig.traffic.wait_for("web", path="abc")
+    return report(f"link down under {RATE:,} neighbour solicitations a second, slowest of 10", max(gaps), 0.5)
+
+
 CASES = {
     "compile": time_compile,
     "install": time_install,
     "updates": time_updates,
     "memory": measure_memory,
     "faults": time_faults,
+    "flood": time_flood,
 }
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ from controller.runtime.framework import (
     events,
     handler,
     handshake,
+    hub,
     messages,
     ofproto,
     parsers,
@@ -28,6 +29,7 @@ from controller.runtime.service import Service
 
 _Handler = TypeVar("_Handler")
 _MOST_QUEUED = 4  # well below the 16 messages at which the framework's send queue blocks
+_ROOM_SECONDS = (0, 0.001, 0.004, 0.015)
 
 
 def _on(event: Any, *states: str) -> Callable[[_Handler], _Handler]:
@@ -82,9 +84,7 @@ class Steering(App):  # type: ignore[misc]
 
     def _answer_punt(self, datapath: Any, session: Session, message: bytes) -> None:
         answer = self._service.packet_punted(datapath.id, session, packets.read_packet_in(message))
-        queue = datapath.send_q
-        # Sending blocks on a full queue, and no host may make the controller wait.
-        if answer is None or queue is None or queue.qsize() > _MOST_QUEUED:
+        if answer is None or not _has_room(datapath):
             return
         if isinstance(answer, Mute):
             datapath.send(wire.add(answer.rule, packets.UNTRACKED_XID, answer.seconds))
@@ -138,6 +138,22 @@ def start_app(service: Service) -> None:
     # Not started: all that it would do is listen, on every address. It still does handshakes and echoes.
     manager.instantiate(handshake.OFPHandler)
     manager.instantiate(Steering, service).start()
+
+
+def _has_room(datapath: Any) -> bool:
+    """Whether a message can be sent without blocking. No host may make the controller wait for a slow switch.
+
+    In a burst, the queue fills only because the sending thread has not had its turn. So this waits a moment for it, but
+    not again until that has helped.
+    """
+    pauses = iter(() if getattr(datapath, "backed_up", False) else _ROOM_SECONDS)
+    while (queue := datapath.send_q) is None or queue.qsize() > _MOST_QUEUED:
+        if (pause := next(pauses, None)) is None:
+            datapath.backed_up = True
+            return False
+        hub.sleep(pause)
+    datapath.backed_up = False
+    return True
 
 
 def _parse(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytes) -> Any:

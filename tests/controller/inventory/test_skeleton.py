@@ -43,6 +43,6 @@ def test_it_knows_routers_taps_and_rejected_requests_and_a_lan_before_a_router_n
     assert (len(inventory.instance_macs[router]), len(inventory.instances[tap]), *inventory.endpoints) == (2, 1, "x")
     with pytest.raises(InputError, match="is a router: add 'macs'"):
         loaded(re.sub(r", macs: \[.*\]", "", text))
-    with pytest.raises(InputError, match="ARP from this LAN cannot cross the router 'edge'. Add 'gateway'"):
+    with pytest.raises(InputError, match="ARP from this LAN cannot cross the router 'edge'"):
         loaded(text.replace('mac: "02:00:00:00:00:01"', "lan: true"))
     loaded(text.replace('mac: "02:00:00:00:00:01"', "lan: true, gateway: 10.0.0.254"))

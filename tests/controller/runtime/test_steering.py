@@ -1,21 +1,18 @@
 """What real Open vSwitch does with the rules, and with ordinary hosts."""
 
 import struct
-from pathlib import Path
 from random import Random
 
 import pytest
 
 from controller import compile_rules
 from controller.compiler import carrier
-from controller.inventory.model import mac_text
-from emulation.lab import syscalls
-from emulation.lab.programs import ip, run, set_sysctls, start, wait_until
+from emulation.lab.programs import wait_until
+from tests.controller.support.hosts import Namespace
 from tests.controller.support.random_plans import PACKETS, random_setups
 from tests.controller.support.rig import PATIENCE, running
 from tests.controller.support.simulator import Simulation
 from tests.controller.support.site import HOSTS, SCTP, TCP, UDP, Packet, host_mac, setup, udp
-from tests.controller.support.traffic import far_end
 from tests.emulation.isolated import isolated
 
 pytestmark = pytest.mark.lab
@@ -87,45 +84,20 @@ def test_the_printed_rules_are_the_installed_ones_and_a_forged_tag_gains_nothing
         assert rig.traffic.strays == []
 
 
-class Host:
-    """An ordinary Linux host on one of the site's cables, with no static neighbours."""
-
-    def __init__(self, name, number):
-        self.addresses = (f"10.0.0.{number}", f"fd00::{number}")
-        self.cable = far_end(*HOSTS[name])
-        self._pid = start(name, ["unshare", "--net", "sleep", "600"]).pid
-        assert wait_until(lambda: Path(f"/proc/{self._pid}/comm").read_text() == "sleep\n", PATIENCE)
-        ip([f"link set {self.cable} netns {self._pid}"])
-        with self.inside():
-            set_sysctls({"ipv6/conf/all/disable_ipv6": 0, f"ipv6/neigh/{self.cable}/retrans_time_ms": 200})
-            ip([f"link set {self.cable} address {mac_text(host_mac(name))} up"])
-            ip(
-                [
-                    f"address add {self.addresses[0]}/24 dev {self.cable}",
-                    f"address add {self.addresses[1]}/64 dev {self.cable}",
-                ]
-            )
-            run("ethtool", "-K", self.cable, "tx", "off")
-
-    def inside(self):
-        return syscalls.network_of(self._pid)
-
-    def run(self, *command):
-        with self.inside():
-            return run(*command)
-
-
 @isolated
 def test_ordinary_hosts_find_each_other_with_or_without_the_controller_and_nothing_floods(python):
     plan = setup(hosts="a1 fw b nat c1", other="d1 d2")
     with running(plan, python=python) as rig:
         rig.traffic.steady = {"other": plan.packets()["other"]}
-        client, server = Host("a1", 1), Host("c1", 2)
-        for host in (client, server):  # duplicate address detection ends only if nobody answers it
-            assert wait_until(lambda host=host: "tentative" not in host.run("ip", "address"), PATIENCE, every=0.1)
+        client, server = (
+            Namespace(name).plug(name).configure(f"10.0.0.{number}/24", f"fd00::{number}/64")
+            for number, name in enumerate(("a1", "c1"), start=1)
+        )
+        for host in (client, server):
+            host.wait_for_addresses()
 
         def ping():
-            for address in server.addresses:
+            for address in ("10.0.0.2", "fd00::2"):
                 client.run("ping", "-c", "1", "-w", str(PATIENCE), address)
                 client.run("ping", "-c", "1", "-w", str(PATIENCE), "-s", "4000", address)  # in fragments
 

@@ -1,6 +1,7 @@
 """Real frames and real hosts on Open vSwitch, at endpoints that have VLANs, LANs and other traffic."""
 
 import re
+import shutil
 from itertools import product
 
 import pytest
@@ -138,6 +139,7 @@ def test_too_big_errors_follow_their_own_request_and_a_changed_mac_is_named(pyth
         rig.wait(lambda status: any(named in problem for problem in switch_entry(status, "c")["problems"]))
 
 
+@pytest.mark.skipif(not shutil.which("busybox"), reason="BusyBox is not installed: `make test` does that")
 @isolated
 def test_the_hosts_of_two_lans_reach_each_other_and_get_leases():
     with running(shared_setup(lans=("a1 fw b ids c1", {}, LAN, LAN), steady="d1 d2")) as rig:
