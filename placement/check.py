@@ -5,10 +5,10 @@ mistake in one of the two then shows up as a disagreement.
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 
 from placement.model.plan import Chain, Instance, Plan
 from placement.model.scenario import Request
@@ -93,9 +93,8 @@ def _shape(plan: Plan, request: Request, chain: Chain) -> Iterator[str]:
     for number, (segment, (start, end)) in enumerate(zip(chain.segments, pairwise(stops), strict=True), 1):
         if not segment or segment[0] != start or segment[-1] != end:
             yield f"segment {number} is {list(segment)}, but must run from {start!r} to {end!r}"
-        for hop in pairwise(segment):
-            if hop not in plan.scenario.network.link:
-                yield f"segment {number} goes from {hop[0]!r} to {hop[1]!r}, which no link joins"
+        for hop in filterfalse(plan.scenario.network.link.__contains__, pairwise(segment)):
+            yield f"segment {number} goes from {hop[0]!r} to {hop[1]!r}, which no link joins"
 
 
 def _request_limits(plan: Plan) -> Iterator[str]:
@@ -144,16 +143,19 @@ def _totals(plan: Plan) -> Iterator[str]:
     scales = {name: Fraction(str(vnf.scale)) for name, vnf in plan.scenario.vnfs.items() if vnf.scale != 1}
     load: Counter[str] = Counter()
     visits: Counter[str] = Counter()
-    carried: Counter[Hop] = Counter()
+    # Counted by size, because a Counter counts a whole segment much faster than a loop adds up its hops.
+    crossings: defaultdict[int, Counter[Hop]] = defaultdict(Counter)
     for request, chain, entering, _ in _each_chain(plan):
         size = entering
         visits.update(chain.instances)
         for position, segment in enumerate(chain.segments):
-            for hop in pairwise(segment):
-                carried[hop] += size
+            crossings[size].update(pairwise(segment))
             if position < len(chain.instances):
                 load[chain.instances[position]] += size
                 size = math.ceil(size * scales.get(request.chain[position], 1))
+    carried: Counter[Hop] = Counter()
+    for size, hops in crossings.items():
+        carried.update({hop: size * count for hop, count in hops.items()})
     for instance in plan.instances:
         for fault in _instance(plan, instance, load[instance.id], visits[instance.id]):
             yield f"instance {instance.id!r} {fault}"
