@@ -30,6 +30,8 @@ _LOCAL_FLAGS = {
     **dict.fromkeys(("n", "falsch", "faux", "falso", "onwaar"), "false"),
 }
 """A spreadsheet exports TRUE and FALSE in its own language."""
+_CURRENCIES = "$€£¥ \u00a0"
+"""A spreadsheet exports a price with its sign before or after it. Costs have no currency here."""
 _BETWEEN_PORTS = re.compile(r"\s*[,;|\n]\s*")
 _UNIT_IN_TITLE = re.compile(
     r"(size|min[ _.-]*availability)[\s_]*(?:in )?[(\[]?\s*([^()\[\]]+?)\s*[)\]]?", re.IGNORECASE
@@ -68,7 +70,7 @@ def read_sheet(text: Text, nodes: Names | None, vnfs: Names | None) -> Document:
     _refuse_long_chains(document, rows, columns, vnfs)
     numeric = [index for index, key in columns.items() if key in _NUMERIC]
     units = {key: unit for index, key in columns.items() if (unit := _split_title(table.header.cells[index])[1])}
-    numerals = Numerals((row.cell(i).removesuffix("%").rstrip() for row in rows for i in numeric), table.separator)
+    numerals = Numerals((row.cell(i).strip(f"%{_CURRENCIES}") for row in rows for i in numeric), table.separator)
     for index, row in enumerate(rows):
         requests.append({"chain": []})
         _fill(document, index, row, columns, numerals, vnfs)
@@ -181,6 +183,8 @@ def _fill(
 def _number(key: str, cell: str, numerals: Numerals) -> str:
     if key == "min_availability":  # it has no thousands, so a comma can only be the decimal mark
         return cell.replace(",", ".")
+    if key == "reject_cost":
+        return numerals.plain(cell.strip(_CURRENCIES))
     return numerals.plain(cell.removesuffix("ms").rstrip() if key == "max_delay_ms" else cell)
 
 

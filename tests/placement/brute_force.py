@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
-from itertools import combinations, count, pairwise, product
+from itertools import combinations, count, islice, pairwise, product
 from operator import itemgetter
 from random import Random
 from typing import NamedTuple
@@ -181,9 +181,13 @@ class _Enumeration:
                         self.running[key] = (vnf, self.running.get(key, (vnf, 0))[1] + size)
                     self.carried += _hop_loads(each.segments, sizes)
         self.placements = cache(lambda request, size: _placements(scenario, request, size))
-        self.serve([request for request in scenario.requests if request.name not in pinned], [], 0)
+        free = [request for request in scenario.requests if request.name not in pinned]
+        # A request that has no plan alone has none beside the others, and that is much quicker to find out.
+        alone = (replace(scenario, requests=(request,)) for request in free if len(scenario.requests) > 1)
+        if all(best_routes(each) is not None for each in alone):
+            self.serve(sorted(free, key=lambda request: (request.split, request.reject_cost is not None)), [], 0)
 
-    def serve(self, requests, placed, rejections, parts=()):
+    def serve(self, requests, placed, rejections, parts=(), first=0):
         """Give the `parts` that remain of the first request their chains, and then serve the others."""
         hosting = self.hosting(placed)
         if hosting is None:
@@ -194,8 +198,9 @@ class _Enumeration:
         if not requests:
             self.route(placed, hosting[1], [], self.carried, spent)
         elif parts:
-            for chains in self.protected(requests[0], parts[0]):
-                self.serve(requests if parts[1:] else requests[1:], placed + chains, rejections, parts[1:])
+            for number, chains in islice(enumerate(self.protected(requests[0], parts[0])), first, None):
+                after = number if parts[1:2] == parts[:1] else 0  # parts of one size are tried in one order only
+                self.serve(requests if parts[1:] else requests[1:], placed + chains, rejections, parts[1:], after)
         else:
             request = requests[0]
             if request.reject_cost is not None:

@@ -198,9 +198,9 @@ def test_drawn_requests_take_rates_and_the_new_keys(load):
     "content",
     [
         "name,ingress,egress,chain,size,split,reject_cost,standby,min_availability,fragments,protocol,dst_port\n"
-        'r,a,b,f,1.5 Gbit/s,true,1200.5,yes,0.999,no,tcp,"80,443"',
+        'r,a,b,f,1.5 Gbit/s,true,$1200.5,yes,0.999,no,tcp,"80,443"',
         "Name;Ingress;Egress;Chain;Size (Gbit/s);Split;Reject cost;Standby;Min availability (%);Protocol;Dst port\n"
-        "r;a;b;f;1,5;WAHR;1.200,5;WAHR;99,9;tcp;443 | 80",
+        "r;a;b;f;1,5;WAHR;1.200,50 €;WAHR;99,9;tcp;443 | 80",
         "name;ingress;egress;chain;size Mbps;split;reject_cost;standby;min_availability;protocol;dst_port\n"
         "r;a;b;f;187,5 MB/s;y;1200,5;y;99,900 %;tcp;[80, 443]",
     ],
