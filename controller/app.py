@@ -34,7 +34,7 @@ with _exiting_on_error():
 
 # These need the framework to be chosen.
 from controller.runtime import app, event_log  # noqa: E402
-from controller.runtime.framework import app_manager, connections, hub  # noqa: E402
+from controller.runtime.framework import app_manager, connections, hub, messages  # noqa: E402
 from controller.runtime.process import Process  # noqa: E402
 
 
@@ -49,6 +49,8 @@ class Chainsteer(app.Steering):
         super().__init__(self._process.service)
         event_log.log_beside_others()
         app.adapt_framework()
+        # ofctl_rest prints the `data` of any extension that it has no words for, and Ryu's actions lack that.
+        messages.NXAction.data = b""
         # Ryu listens on every address unless told otherwise, and whoever reaches either port can bypass a chain.
         for option in ("ofp_listen_host", "wsapi_host"):
             if option in connections.CONF:

@@ -1,10 +1,11 @@
 """A status, laid out for a person."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from chainsteer.console import plain, say, say_table
-from chainsteer.wording import counted
+from chainsteer.wording import counted, listed
 
 
 def show_status(status: Mapping[str, Any]) -> None:
@@ -37,13 +38,33 @@ def show_status(status: Mapping[str, Any]) -> None:
     )
     say()
     say_table(("request", "state", "way", "packets: entered > instance in/out > delivered", "remark"), _rows(status))
+    if remarks := list(_other_remarks(status)):
+        say("\n".join(("", *map(plain, remarks))))
+
+
+def _other_remarks(status: Mapping[str, Any]) -> Iterator[str]:
+    if rejected := status.get("rejected"):
+        yield f"Rejected by the plan, and so not carried: {listed(rejected)}."
+    for old in status.get("old_instances", ()):
+        when = "once the chains that replace it work" if old["seconds_left"] is None else f"in {old['seconds_left']} s"
+        yield f"Instance {old['instance']!r} can be switched off {'now' if old['can_be_switched_off'] else when}."
 
 
 def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
+    entries = Counter(chain["request"] for chain in status["chains"])
+    parts = Counter(chain["request"] for chain in status["chains"] if not chain.get("standby"))
     for chain in status["chains"]:
+        name, state = chain["request"], chain["state"]
+        if entries[name] > 1 and chain["active"]:
+            state += ", in use"
+        name += f" (part {chain['number']}, size {chain['size']})" if parts[name] > 1 else ""
+        name += " (standby)" if chain.get("standby") else ""
         forward, reply = chain["forward"], chain["reply"]
         cause = chain["cause"] if chain["state"] not in ("stalled", "lossy") else None
-        yield chain["request"], chain["state"], "forward", _packets(forward), cause or _remark(forward)
+        taps = (
+            f"tap {tap['instance']} gets no copies: {tap['fault']}" for tap in chain.get("taps", ()) if tap["fault"]
+        )
+        yield name, state, "forward", _packets(forward), "; ".join(filter(None, (cause, _remark(forward), *taps)))
         yield "", "", "reply", _packets(reply), _remark(reply)
 
 

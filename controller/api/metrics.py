@@ -1,6 +1,5 @@
 """The status in Prometheus's text format."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -29,6 +28,22 @@ class _StatusCollector(Collector):
             yield GaugeMetricFamily("chainsteer_etcd_up", "Whether etcd answers.", cluster["etcd"]["reachable"])
         yield from self._switches()
         yield from self._chains()
+        yield from self._instances()
+        rejected = GaugeMetricFamily("chainsteer_request_rejected", "1 if the plan leaves it out.", labels=["request"])
+        for name in status["rejected"]:
+            rejected.add_metric([plain(name)], 1)
+        yield rejected
+
+    def _instances(self) -> Iterator[Metric]:
+        labels = ["instance"]
+        taps = GaugeMetricFamily("chainsteer_tap_up", "Whether a tap's port works.", labels=labels)
+        faults = {tap["instance"]: tap["fault"] for chain in self._status["chains"] for tap in chain["taps"]}
+        for name, fault in faults.items():
+            taps.add_metric([plain(name)], not fault)
+        old = GaugeMetricFamily("chainsteer_old_instance_in_use", "0 once it can be switched off.", labels=labels)
+        for each in self._status["old_instances"]:
+            old.add_metric([plain(each["instance"])], not each["can_be_switched_off"])
+        yield from (taps, old)
 
     def _switches(self) -> Iterator[Metric]:
         labels = ["node", "dpid"]
@@ -53,12 +68,14 @@ class _StatusCollector(Collector):
         loss = GaugeMetricFamily("chainsteer_chain_loss_ratio", "The share of recent packets that vanished in a place.")
         stalled = GaugeMetricFamily("chainsteer_instance_stalled", "1 if it returns no packets.", labels=["instance"])
         instances: dict[str, bool] = {}
-        seen: Counter[str] = Counter()
+        active = GaugeMetricFamily("chainsteer_chain_active", "Whether new connections are put on a chain.")
         for chain in self._status["chains"]:
             labels = {"request": plain(chain["request"])}
-            seen[chain["request"]] += 1
-            if seen[chain["request"]] > 1:  # Prometheus refuses two series with the same labels
-                labels["chain"] = str(seen[chain["request"]])
+            if chain["number"] > 1:
+                labels["chain"] = str(chain["number"])
+            if chain["standby"]:
+                labels["standby"] = "true"
+            active.add_sample(active.name, labels, chain["active"])
             up.add_sample(up.name, labels, chain["state"] in ("up", "rerouted", "lossy"))
             rerouted.add_sample(rerouted.name, labels, chain["detour"])
             for direction in ("forward", "reply"):
@@ -78,7 +95,7 @@ class _StatusCollector(Collector):
                         stages.add_sample(f"{stages.name}_total", stage_labels | {"point": point}, stage[point])
         for instance, is_stalled in instances.items():
             stalled.add_metric([plain(instance)], is_stalled)
-        yield from (up, rerouted, ends, stages, loss, stalled)
+        yield from (up, active, rerouted, ends, stages, loss, stalled)
 
 
 def metrics_text(status: Mapping[str, Any]) -> bytes:

@@ -150,6 +150,12 @@ components:
               rules: {type: [integer, "null"]}
               problems: *strings
               drops: {type: object, additionalProperties: *integer, description: Packets by cause}
+        rejected: *strings
+        old_instances:
+          type: array
+          items:
+            type: object
+            properties: {instance: *string, can_be_switched_off: *boolean, seconds_left: {type: [integer, "null"]}}
         chains:
           type: array
           items:
@@ -159,6 +165,11 @@ components:
               state: {enum: [up, rerouted, lossy, stalled, pending, down]}
               cause: *maybe
               detour: *boolean
+              number: {type: integer, description: "Which part of a split request, from 1"}
+              standby: *boolean
+              size: *integer
+              active: {type: boolean, description: Whether new connections are put on it}
+              taps: {type: array, items: {type: object, properties: {instance: *string, fault: *maybe}}}
               forward: &lane {$ref: "#/components/schemas/Direction"}
               reply: *lane
     Direction:

@@ -11,6 +11,7 @@ from controller.deployment.counters import lane_hops, lane_sample
 from controller.deployment.long_names import is_record, may_be_cut
 from controller.deployment.loss import LossMonitor
 from controller.deployment.ports import Binding, ResolvedPorts, resolve
+from controller.deployment.retired import OldInstance, RetiredInstances
 from controller.deployment.standbys import FLAP_SECONDS, StandbyMonitor
 from controller.deployment.switch import SwitchState
 from controller.inventory.model import Inventory
@@ -45,6 +46,7 @@ class Deployment:
         self.bindings: dict[str, Binding] = {}
         self.loss = LossMonitor()
         self.standbys = StandbyMonitor()
+        self.retired = RetiredInstances()
         self._sample_at = now + _SAMPLE_SECONDS
         self._sampled: list[SwitchState] = []  # the switches whose counts have been asked for
         self._records: dict[str, frozenset[Rule]] = {}  # by node, the rules that identify its long port names
@@ -65,6 +67,8 @@ class Deployment:
         self.program = compile_routes(
             plan, inventory, planned, previous=previous, installed=self._installed(), damped=self.standbys.damped
         )
+        if previous:
+            self.retired.remember(previous, self.ports, self.program)
         self.plan, self.inventory, self._planned = plan, inventory, planned
         self._detours, self.routes = self.routes, planned
         self._rerouted_for: object = None  # the faults that `routes` allow for
@@ -146,6 +150,10 @@ class Deployment:
             else:
                 states[key] = ChainState("up")
         return states
+
+    def old_instances(self, now: float) -> list[OldInstance]:
+        """The instances that earlier plans used, and this one does not."""
+        return self.retired.report(self.program, self.ports, self.switches, self.steps, self._drain, now)
 
     @property
     def state(self) -> str:

@@ -1,10 +1,12 @@
 """A deployment as the plain data that `/status` serves."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 from controller.compiler.lanes import Lane
 from controller.compiler.routes import ChainKey
-from controller.deployment.counters import lane_hops, lane_sample
+from controller.deployment.counters import lane_sample
 from controller.deployment.deployment import ChainState, Deployment
 from controller.deployment.drops import CAUSES
 from controller.deployment.foreign import foreign_rule_warnings
@@ -12,6 +14,25 @@ from controller.deployment.loss import Loss
 from controller.deployment.punts import unlisted_macs
 from controller.deployment.switch import SwitchState
 from controller.rules.groups import Group, by_id
+
+_WORKING = ("up", "rerouted", "lossy", "stalled")
+
+
+def deployment_entries(deployment: Deployment, now: float) -> dict[str, Any]:
+    """The keys of `/status` that tell of the network."""
+    return {
+        "switches": switch_entries(deployment, now),
+        "chains": chain_entries(deployment),
+        "rejected": list(deployment.plan.rejected),
+        "old_instances": [
+            {
+                "instance": name,
+                "can_be_switched_off": not in_use,
+                "seconds_left": None if seconds is None else math.ceil(seconds),
+            }
+            for name, in_use, seconds in deployment.old_instances(now)
+        ],
+    }
 
 
 def switch_entries(deployment: Deployment, now: float) -> list[dict[str, Any]]:
@@ -73,7 +94,8 @@ def judged_states(deployment: Deployment) -> dict[ChainKey, ChainState]:
 def chain_entries(deployment: Deployment) -> list[dict[str, Any]]:
     """One entry for each chain. A request's chains follow each other, in the order of the plan."""
     entries = []
-    for key, chain in judged_states(deployment).items():
+    states = judged_states(deployment)
+    for key, chain in states.items():
         forward, reply = deployment.program.lanes[key]
         route = deployment.routes[key]
         entries.append(
@@ -81,12 +103,39 @@ def chain_entries(deployment: Deployment) -> list[dict[str, Any]]:
                 "request": key.request,
                 "state": chain.state,
                 "cause": chain.cause,
+                "number": key.number + 1,
+                "standby": key.standby,
+                "size": deployment.plan.chains_of[key.request][key.number].size
+                or deployment.plan.scenario.request[key.request].size,
+                "active": _is_active(deployment, states, key),
+                "taps": [
+                    {
+                        "instance": name,
+                        "fault": deployment.ports[node].faults.get(port) if node in deployment.ports else None,
+                    }
+                    for name, node, port in forward.taps()
+                ],
                 "detour": route.failed_link is not None and not route.unroutable,
                 "forward": {"path": route.forward.path, **_counts(deployment, forward)},
                 "reply": {"path": route.reply.path, **_counts(deployment, reply)},
             }
         )
     return entries
+
+
+def _is_active(deployment: Deployment, states: Mapping[ChainKey, ChainState], key: ChainKey) -> bool:
+    """Whether the switches put new connections on this chain."""
+    first, standby = key._replace(standby=False), key._replace(standby=True)
+    if standby not in states:
+        return states[key].state in _WORKING
+    works = [each for each in (first, standby) if states[each].state in _WORKING]
+    if not works:  # with no probe ports at all, nothing tells the switches to leave the first chain
+        ends = deployment.program.chains.probes.get(first, ())
+        unprobed = all(
+            end.name not in deployment.ports[end.node].numbers for end in ends if end.node in deployment.ports
+        )
+        return key == first and unprobed and deployment.program.lanes[key].forward.cookie not in deployment.steps.waits
+    return key == works[-1 if first in deployment.standbys.damped else 0]
 
 
 def _counts(deployment: Deployment, lane: Lane) -> dict[str, Any]:
@@ -97,9 +146,8 @@ def _counts(deployment: Deployment, lane: Lane) -> dict[str, Any]:
         "cookie": f"{lane.cookie:#x}",
         "entered": counts[0],
         "stages": [
-            {"instance": hop.instance, "in": counts[hop.before], "out": counts[hop.after]}
-            for hop in lane_hops(lane)
-            if hop.instance
+            {"instance": stage.instance, "in": counts[stage.step_in], "out": counts[stage.step_out]}
+            for stage in lane.stages
         ],
         "delivered": counts[-1],
         "loss": _loss_entry(loss) if loss else None,

@@ -18,6 +18,7 @@ class EventLog:
         self._switches: dict[int, str] = {}
         self._problems: dict[int, list[str]] = {}
         self._chains: dict[ChainKey, ChainState] = {}
+        self._unused: set[str] = set()
 
     def repeat_state(self) -> None:
         """Log the plan's state at the next call, even if a reload leaves it as it was."""
@@ -47,9 +48,16 @@ class EventLog:
             if chains[key] != before:
                 level = logging.INFO if chain.state == "up" else logging.WARNING
                 which = f"chain {key.number + 1} of " if len(deployment.plan.chains_of[key.request]) > 1 else ""
+                which = "the standby of " * key.standby + which
                 cause = f": {chain.cause}" if chain.cause else ""
                 log.log(level, "%srequest %r is %s%s", which, key.request, chain.state, cause)
         self._chains = chains
+
+        if deployment.retired and not deployment.steps.busy:
+            unused = {old.name for old in deployment.old_instances(now) if not old.in_use}
+            for name in sorted(unused - self._unused):
+                log.info("instance %r can be switched off", name)
+            self._unused = unused
 
         if (state := deployment.state) != self._state:
             self._state = state

@@ -16,7 +16,7 @@ from controller.compiler.routes import planned_routes
 from controller.deployment.deployment import Deployment
 from controller.deployment.ports import ReportedPort
 from controller.deployment.punts import Mute
-from controller.deployment.status import chain_entries, switch_entries
+from controller.deployment.status import deployment_entries
 from controller.deployment.switch import Access, SwitchState
 from controller.inventory.sources import Source, Sources, digest, read_sources
 from controller.openflow.packets import PacketIn, PacketOut
@@ -257,8 +257,7 @@ class Service:
                 },
                 "last_reload": self._last_reload,
                 "reloads": dict(self._reloads),
-                "switches": switch_entries(self._deployment, now),
-                "chains": chain_entries(self._deployment),
+                **deployment_entries(self._deployment, now),
             }
 
     def _state(self) -> str:

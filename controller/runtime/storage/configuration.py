@@ -22,11 +22,8 @@ class Store(Protocol):
     names: tuple[str, str]
     """What messages call the plan and the inventory."""
 
-    def changes(self) -> Texts | None:
-        """What someone else has stored since the last call."""
-
     def save(self, old: Texts, plan: Text | None, inventory: Text | None) -> bool:
-        """Store durably, or raise `MachineError`. False means that there are `changes`, and nothing was stored."""
+        """Store durably, or raise `MachineError`. False means that another write came first."""
 
 
 class Configuration:

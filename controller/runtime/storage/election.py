@@ -10,6 +10,7 @@ from controller.runtime.service import Service
 from controller.runtime.storage.etcd import TEXT_KEYS, Etcd, EtcdError, Value
 
 _LEASE_SECONDS = 3  # with etcd's check of it twice a second and our polls, a dead leader is replaced within 4 s
+_NOT_ASKED = "etcd has not been asked yet"
 
 log = logging.getLogger("controller")
 
@@ -25,13 +26,13 @@ class Election:
         self._etcd, self._name, self._service, self._is_ready = etcd, name, service, is_ready
         self._lease = 0
         self._leader: str | None = None
-        self._error: str | None = "etcd has not been asked yet"
+        self._error: str | None = _NOT_ASKED
 
     def poll(self) -> None:
         try:
             self._take_part()
         except EtcdError as error:
-            if self._error is None or "asked" in self._error:
+            if self._error in (None, _NOT_ASKED):
                 log.warning("%s; traffic flows on, but the plan and the leader cannot change", error)
             self._error = str(error)
         else:

@@ -30,9 +30,6 @@ class FileStore:
         for path in (*self.names, self._journal):
             require_writable(path)
 
-    def changes(self) -> None:
-        """Nothing: files are read again only on SIGHUP."""
-
     def save(self, old: tuple[Text, Text], plan: Text | None, inventory: Text | None) -> bool:
         """Store the texts that are given. If that fails, the files hold what they did."""
         try:

@@ -2,10 +2,13 @@
 
 import pytest
 
+from controller.compiler.choice.probes import probe_ports
 from emulation.lab.programs import wait_until
+from tests.controller.support.linux_site import LinuxSite
+from tests.controller.support.mixed_site import arms, mixed_setup
 from tests.controller.support.rig import PATIENCE, chain_entry, running, switch_entry
 from tests.controller.support.site import Packet, setup, udp
-from tests.controller.support.web import controller_command
+from tests.controller.support.web import controller_command, request
 from tests.emulation.isolated import isolated
 
 pytestmark = pytest.mark.lab
@@ -138,3 +141,34 @@ def test_geneve_and_vxlan_ports_are_links():
             rig.wait(lambda status: chain_entry(status, "web")["forward"]["path"] == ["a", "b", "c"])
             rig.ovs.vsctl("del-port", "t1", "--", "del-port", "t2")
             rig.traffic.wait_for("web", path="acbc")
+
+
+@isolated
+def test_the_status_follows_a_failover_a_dead_tap_and_an_instance_that_lingers():
+    staying = {"safe": ("a1 b fw c1 | a1 d fw c1", udp(5001)), "seen": ("a1 tap c1", udp(5002))}
+    old, new = (mixed_setup(kept=(f"a1 {node} state c1", udp(5003)), **staying) for node in "bd")
+    site = LinuxSite(old, new, flags=("--linger", "8"))
+    files = (site.controller.plan_file, "--inventory", site.controller.inventory_file)
+
+    def active(status):
+        return [chain["standby"] for chain in status["chains"] if chain["request"] == "safe" and chain["active"]]
+
+    site.ovs.vsctl("del-port", next(probe_ports(old.plan)).peer)
+    site.status(lambda status: "doctor --fix" in (chain_entry(status, "safe")["cause"] or ""))
+    assert controller_command("doctor", *files, "--fix").returncode == 0
+    site.status(lambda status: status["in_force"] and active(status) == [False])
+    site.reload(new)
+    site.status(lambda status: [each["instance"] for each in status["old_instances"]] == ["state@b"])
+    site.hang("fw@b")
+    site.set_port("a", *arms("tap@a"), up=False)
+    site.status(lambda status: active(status) == [True] and chain_entry(status, "safe")["forward"]["loss"])
+    site.status(lambda status: status["old_instances"][0]["can_be_switched_off"])
+    table, metrics = controller_command("status").stdout, request("GET", "/metrics").text
+    for line in ("vanished in fw@b", "tap tap@a gets no copies", "'state@b' can be switched off now", "up, in use"):
+        assert line in table, table
+    for line in (
+        'active{request="safe",standby="true"} 1',
+        'tap_up{instance="tap@a"} 0',
+        'in_use{instance="state@b"} 0',
+    ):
+        assert line in metrics, metrics

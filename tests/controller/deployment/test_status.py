@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from controller.api.display import show_status
 from controller.api.metrics import metrics_text
-from controller.deployment.status import chain_entries, switch_entries
+from controller.deployment.status import deployment_entries
 from controller.rules.actions import NORMAL, Output
 from controller.rules.rule import GATE, STEER, TOP, Rule
 from controller.runtime.event_log import EventLog
@@ -27,8 +27,7 @@ def status_of(site):
         "plan": {"file": "plan.json", "sha256": "0" * 64, "loaded_at": "noon"},
         "last_reload": {"ok": False, "at": "one", "error": "plan.json:1: broken"},
         "reloads": {"accepted": 2, "refused": 1},
-        "switches": switch_entries(site.deployment, site.now),
-        "chains": chain_entries(site.deployment),
+        **deployment_entries(site.deployment, site.now),
     }
 
 
@@ -131,3 +130,29 @@ def test_each_chain_of_a_request_has_its_own_state_and_series(caplog):
     assert b'up{request="web"} 1.0\nchainsteer_chain_up{chain="2",request="web"} 0.0' in metrics_text(status)
     EventLog().log_changes(site.deployment, site.now)
     assert "chain 2 of request 'web' is down" in caplog.text
+
+
+def test_a_rejected_request_is_named(capsys):
+    whole = setup(web="a1 fw c1", mail="d1 d2")
+    plan = replace(whole.plan, chains=whole.plan.chains[:1], rejected=("mail",))
+    status = status_of(Simulation(whole._replace(plan=plan)).settle())
+    show_status(status)
+    assert "Rejected by the plan, and so not carried: 'mail'." in capsys.readouterr().out
+    assert b'chainsteer_request_rejected{request="mail"} 1.0' in metrics_text(status)
+
+
+def test_an_old_instance_is_needed_until_its_chains_have_drained_also_after_a_restart():
+    def old(site):
+        return [tuple(each.values()) for each in status_of(site)["old_instances"]]
+
+    site = Simulation(setup(web="a1 fw b ids c1")).settle()
+    site.set_ports([("d", 13)], up=False)
+    site.load(setup(web="a1 fw d ids c1"))
+    assert old(site.settle()) == [("ids@b", False, None)]
+    site.restart_controller()
+    assert old(site.settle()) == [("ids@b", False, None)]
+    site.set_ports([("d", 13)], up=True)
+    assert old(site.settle(0)) == [("ids@b", False, 1)]
+    assert old(site.settle(2)) == [("ids@b", True, 0)]
+    site.load(setup(web="a1 fw b ids c1"))
+    assert old(site.settle(2)) == [("ids@d", True, 0)]
