@@ -1,13 +1,16 @@
 """Time the controller. All but `compile` need what the lab needs.
 
-python benchmarks/controller.py [compile] [install] [updates] [memory] [faults] [flood] [--ryu] [--plan FILE]
+python benchmarks/controller.py [CASE...] [--ryu] [--plan FILE] [--against DIR] [--chains N]
 
 compile   1,300 chains on 1,000 nodes, or the plan given
 install   1,000 chains on 50 real switches, against ovs-ofctl
 updates   the same: change one chain, reroute, repair
 memory    the same, over 200 reloads that each change another chain
 faults    the longest gap that real packets see, on four switches
-flood     that gap while one host floods its port with neighbour solicitations
+flood     the same, while another host sends 10,000 neighbour solicitations a second
+leader    from killing the leader of two controllers until the other is in charge. It needs etcd
+compare   install, change and reroute, as a ratio to the checkout in --against, which has its own .venv
+takeover  the packets lost while this controller takes over from that one
 """
 
 import sys
@@ -18,6 +21,7 @@ sys.path[0] = str(ROOT)  # or this file would stand in for the package of the sa
 
 # ruff: noqa: E402
 import argparse
+import os
 import re
 import signal
 import statistics
@@ -38,6 +42,7 @@ from emulation.lab.programs import FOLDER, ip, read_log, wait_until
 from placement import load_plan, scenario_from_dict, solve
 from placement.solvers.assembly import assemble, instance_keys, solution_of
 from placement.solvers.interface import Solution
+from tests.controller.support.cluster import Peer, connect_switches, start_etcd
 from tests.controller.support.flooding import RATE, soliciting
 from tests.controller.support.rig import running
 from tests.controller.support.site import setup
@@ -67,8 +72,8 @@ def time_compile(options):
     return report(f"compile {len(plan.chains)} chains to {rules} rules, as text", seconds, 2)
 
 
-def large_plan():
-    data = paper_scenario(50, 1000, seed=1)
+def large_plan(chains):
+    data = paper_scenario(50, chains, seed=1)
     data["pop"] |= {"units_per_cpu": 30}
     for number, request in enumerate(data["requests"]):
         request["match"] = {"src": f"10.1.{number // 256}.{number % 256}", "dst": "10.2.0.0/16"}
@@ -124,6 +129,15 @@ class Switches:
         connect = [word for node in self.nodes for word in ("--", "set-controller", node, target)]
         self.until("is in force", self.ovs.vsctl, *connect)
 
+    def stop_controller(self):
+        """Removing a bridge's last controller also empties its tables."""
+        self.controller.kill()
+        self.ovs.vsctl(*(word for node in self.nodes for word in ("--", "del-controller", node)))
+
+    def cpu_seconds(self):
+        fields = Path(f"/proc/{self.controller.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")  # in user and in system mode
+
     def until(self, pattern, action, *arguments):
         """The seconds from an action until the controller logs this."""
         seen = len(read_log("controller"))
@@ -146,7 +160,7 @@ class Switches:
 
 def on_fifty_switches(case):
     def run(options):
-        plan = large_plan()
+        plan = large_plan(options.chains)
         return run_isolated(lambda: case(plan, Switches(plan), options.python))
 
     return run
@@ -181,6 +195,67 @@ def time_install(plan, site, python):
     return all(met)
 
 
+def links_by_use(plan):
+    """The chains on each link, and the links that have a way around them, the busiest first."""
+    users = Counter(hop for chain in plan.chains for hop in {tuple(sorted(hop)) for hop in pairwise(chain.path)})
+    neighbours = plan.scenario.network.neighbours
+    return users, [hop for hop, _ in users.most_common() if all(len(neighbours[node]) > 2 for node in hop)]
+
+
+def compare(options):
+    plan = large_plan(options.chains)
+    return run_isolated(lambda: _compare(plan, Switches(plan), options))
+
+
+def _compare(plan, site, options):
+    """The two take turns, so that a change in the machine's load affects both."""
+    a, b = links_by_use(plan)[1][0]
+    smallest, changed = variant(plan, only=1), variant(plan, moved=0)
+    samples = {}
+
+    def measure(key, action, *arguments):
+        cpu = site.cpu_seconds()
+        seconds = action(*arguments)
+        samples.setdefault(key, []).append((seconds, site.cpu_seconds() - cpu))
+        site.rest()
+
+    for which, python in [("that", other_python(options)), ("this", options.python)] * options.rounds:
+        site.start_controller(smallest, python)
+        for attempt in range(2):
+            if attempt:
+                site.reload(smallest, "is in force")
+            measure(("install", which), site.reload, plan, "is in force")
+        for new in (changed, plan, changed, plan):
+            measure(("change one chain", which), site.reload, new)
+        for _ in range(2):
+            measure(("reroute", which), site.until, "is (draining|degraded)", ip, [f"link set {a}-{b} down"])
+            site.until("is in force", ip, [f"link set {a}-{b} up"])
+        site.stop_controller()
+    met = []
+    for what in ("install", "change one chain", "reroute"):
+        (this, this_cpu), (that, that_cpu) = (
+            map(statistics.median, zip(*samples[what, which], strict=True)) for which in ("this", "that")
+        )
+        figures = f"{this:.3f} s against {that:.3f} s; CPU {this_cpu:.2f} s against {that_cpu:.2f} s"
+        met.append(report(f"{what} ({figures})", this / that, 1.25, "times"))
+    return all(met)
+
+
+def other_python(options):
+    return options.against.absolute() / (".venv-ryu" if options.python else ".venv") / "bin/python"
+
+
+def count_takeover(options):
+    def lost():
+        with running(setup(web="a1 fw b ids c1", local="d1 nat d2"), python=other_python(options)) as rig:
+            rig.controller.kill(signal.SIGTERM)
+            rig.controller = ControllerProcess(rig.setup.plan, rig.setup.inventory_data(), options.python)
+            rig.settle()
+            return sum(rig.traffic.lost().values())
+
+    return report("lost in the takeover", run_isolated(lost), 0, "packets")
+
+
 @on_fifty_switches
 def time_updates(plan, site, python):
     site.start_controller(plan, python)
@@ -193,8 +268,7 @@ def time_updates(plan, site, python):
         report(f"change one chain, median of 10 (slowest {max(changes):.3f} s)", statistics.median(changes), 0.2)
     )
 
-    users = Counter(hop for chain in plan.chains for hop in {tuple(sorted(hop)) for hop in pairwise(chain.path)})
-    ranked = [hop for hop, _ in users.most_common() if all(len(plan.scenario.network.neighbours[n]) > 2 for n in hop)]
+    users, ranked = links_by_use(plan)
     for which, (a, b) in (("a median", ranked[len(ranked) // 2]), ("the busiest", ranked[0])):
         seconds = site.until("is (draining|degraded)", ip, [f"link set {a}-{b} down"])
         assert not any(chain["state"] == "down" for chain in site.controller.status()["chains"])
@@ -228,23 +302,51 @@ def time_faults(options):
     return run_isolated(lambda: _faults(options.python))
 
 
+def gap(rig, fault, *arguments):
+    """From the fault until the sending of a packet of `web` that arrives, in both directions."""
+    start = time.monotonic()
+    fault(*arguments)
+    return max(rig.traffic.wait_for(name).sent_at for name in ("web", "web reply")) - start
+
+
+def slowest_reroute(rig):
+    reroutes = []
+    for _ in range(5):
+        reroutes.append(gap(rig, lambda: rig.set_link("ab", up=False)))
+        rig.set_link("ab", up=True)
+        rig.traffic.wait_for("web", path="abc")
+        rig.wait(lambda status: status["in_force"])
+    return max(reroutes)
+
+
 def _faults(python):
     with running(setup(web="a1 fw b ids c1"), python=python) as rig:
+        reroute, wiped = slowest_reroute(rig), gap(rig, rig.ovs.ofctl, "del-flows", "br-b")
+    return report("link down, slowest of 5", reroute, 0.5) & report("a switch's tables wiped", wiped, 10)
 
-        def gap(fault, *arguments):
-            """From the fault until the sending of a packet that arrives, in both directions."""
-            start = time.monotonic()
-            fault(*arguments)
-            return max(rig.traffic.wait_for(name).sent_at for name in rig.traffic.steady) - start
 
-        reroutes = []
-        for _ in range(5):
-            reroutes.append(gap(lambda: rig.set_link("ab", up=False)))
-            rig.set_link("ab", up=True)
-            rig.traffic.wait_for("web", path="abc")
-            rig.settle()
-        wiped = gap(rig.ovs.ofctl, "del-flows", "br-b")
-    return report("link down, slowest of 5", max(reroutes), 0.5) & report("a switch's tables wiped", wiped, 10)
+def time_leader(options):
+    def replacements():
+        start_etcd()
+        with running(setup(web="a1 fw b ids c1")) as rig:
+            rig.controller.kill()
+            leader = Peer(rig, 0, options.python)
+            leader.wait(lambda status: status["cluster"]["role"] == "leader")
+            follower = Peer(rig, 1, options.python)
+            follower.wait(bool)
+            connect_switches(rig, 2)
+            times = []
+            for _ in range(5):
+                leader.wait_in_force("leader")
+                follower.wait_in_force("follower")
+                leader.process.kill()
+                times.append(timed(follower.wait_in_force, "leader"))
+                leader.start()
+                leader, follower = follower, leader
+            return max(times), sum(rig.traffic.lost().values())
+
+    seconds, lost = run_isolated(replacements)
+    return report("replace a killed leader, slowest of 5", seconds, 5) & report("lost meanwhile", lost, 0, "packets")
 
 
 def time_flood(options):
@@ -272,15 +374,23 @@ CASES = {
     "memory": measure_memory,
     "faults": time_faults,
     "flood": time_flood,
+    "leader": time_leader,
+    "compare": compare,
+    "takeover": count_takeover,
 }
+NEED_ANOTHER = ("compare", "takeover")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("cases", nargs="*")
     parser.add_argument("--ryu", dest="python", action="store_const", const=ROOT / ".venv-ryu/bin/python")
     parser.add_argument("--plan")
+    parser.add_argument("--against", type=Path)
+    parser.add_argument("--chains", type=int, default=1000)
+    parser.add_argument("--rounds", type=int, default=2, help="how often each side of `compare` runs")
     options = parser.parse_args()
-    if set(options.cases) - set(CASES):
+    possible = [name for name in CASES if options.against or name not in NEED_ANOTHER]
+    if set(options.cases) - set(possible):
         sys.exit(__doc__)
-    met = [CASES[name](options) for name in options.cases or CASES]
+    met = [CASES[name](options) for name in options.cases or possible]
     sys.exit(0 if all(met) else 1)
