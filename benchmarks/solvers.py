@@ -17,6 +17,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from random import Random
 from statistics import mean
@@ -28,6 +29,7 @@ from placement import Infeasible, solve
 from placement.formats import save_plan, scenario_from_dict
 from placement.model.load import Load
 from placement.solvers.search import warm_up
+from topologies.sources.catalog import catalog_files
 from topologies.sources.generate import VNF_TYPES, paper_scenario
 
 Data = dict[str, Any]
@@ -145,6 +147,107 @@ def full_links(seed: int) -> Data:
     return data
 
 
+def rich(seed: int, nodes: int = 7, requests: int = 6) -> Data:
+    """VNF types with cores, prices and scales of their own, on unequal nodes. Some requests may be rejected."""
+    data, random = paper(nodes, requests, seed), Random(seed)
+    names = data["topology"]["nodes"]
+    data["topology"]["nodes"] = [
+        {
+            "name": name,
+            "cpus": random.choice([4, 6, 8, 12] if number < 3 else [0, 0, 4, 8, 12]) * (1 + requests // (2 * nodes)),
+            "units_per_cpu": random.choice([200, 300]),
+            "opening_cost": random.choice([500, 1500, 4000]),
+            "cpu_cost": random.choice([0, 60, 150]),
+            "availability": random.choice([0.99, 0.995, 0.999, 0.9999]),
+        }
+        for number, name in enumerate(names)
+    ]
+    data["vnfs"] = {
+        "firewall": {"cpus": 2, "units": 900, "cost": random.choice([0, 400])},
+        "ids": {"cpus": 4, "units": 600, "cost": random.choice([300, 1200]), "max_instances": requests // 3 + 1},
+        "nat": {"cpus": 2, "scale": random.choice([0.3, 0.5, 0.7]), "nodes": names[: nodes // 2 + 1]},
+        "proxy": {"scale": 1.1, "cost": 100, "shared": random.random() < 0.5},
+    }
+    data["instances"] = [{"id": "old", "node": names[0], "vnf": "firewall"}] * (seed % 2)
+    for request in data["requests"]:
+        request |= {"chain": random.sample(VNF_TYPES, random.randint(1, 3)), "size": 10 * random.randint(4, 20)}
+        if random.random() < 0.3:
+            request["reject_cost"] = random.choice([800, 2000, 5000])
+    data = constrain(data, random, [each * (1 + requests // (2 * nodes)) for each in (500, 1000, 2000)], 0.2)
+    for link in data["topology"]["links"]:
+        link["cost"] = random.randint(1, 4)
+    return data
+
+
+def protected(seed: int, nodes: int = 7, requests: int = 4) -> Data:
+    """`rich`, with a standby or an availability target for every request."""
+    data, random = rich(seed, nodes, requests), Random(seed)
+    del data["vnfs"]["ids"]["max_instances"]
+    for request in data["requests"]:
+        request |= random.choice([{"standby": True}, *({"min_availability": a} for a in (0.99, 0.998, 0.9999))])
+    return data
+
+
+def every_key(seed: int) -> Data:
+    """Forty requests with all the keys of `rich` and `protected`, and large ones that must be split."""
+    data, random = rich(seed, 30, 40), Random(seed)
+    for request in data["requests"]:
+        if random.random() < 0.3:
+            request |= {"split": True, "size": request["size"] * 3}
+        if "max_delay_ms" not in request and random.random() < 0.3:
+            request |= random.choice([{"standby": True}, {"min_availability": 0.998}])
+    return data
+
+
+BACKBONES = (("polska", 50), ("nobel-us", 90), ("cost266", 160), ("nobel-germany", 120), ("janos-us-ca", 300))
+_BACKBONE_CHAINS = (
+    ["firewall", "ids"],
+    ["firewall", "nat"],
+    ["firewall", "ids", "proxy"],
+    ["nat", "firewall", "wanopt", "ids"],
+)
+
+
+def real(seed: int) -> Data:
+    """An SNDlib backbone with its largest demands. Links cost their length, and their capacities are tight.
+
+    PoPs differ in size and price, and about a third of them would hold all stages. Capacities are drawn around what
+    the cheapest paths would carry.
+    """
+    (name, count), random = BACKBONES[seed % len(BACKBONES)], Random(seed)
+    given = json.loads(catalog_files()[f"sndlib/{name}"].read_text(encoding="utf-8"))
+    names = {node["id"]: node["name"] for node in given["nodes"]}
+    graph = nx.Graph((names[e["source"]], names[e["target"]], {"km": e["dist"], "load": 0}) for e in given["edges"])
+    matrix = given["graph"]["demands"]
+    demands = sorted((amount, names[int(a)], names[int(b)]) for a in matrix for b, amount in matrix[a].items())[-count:]
+    requests = []
+    for number, (amount, *ends) in enumerate(demands):
+        ingress, egress = random.sample(ends, 2)
+        size, (km, path) = (
+            max(2, round(55 * amount / demands[-1][0])),
+            nx.single_source_dijkstra(graph, ingress, egress, weight="km"),
+        )
+        request = {"name": f"r{number}", "ingress": ingress, "egress": egress, "size": size}
+        limit = {"max_delay_ms": round((1.5 * km + 900) / 200, 1)} if random.random() < 0.4 else {}
+        requests.append(request | limit | {"chain": random.choice(_BACKBONE_CHAINS)})
+        for hop in pairwise(path):
+            graph.edges[hop]["load"] += size
+    units = sum(request["size"] * len(request["chain"]) for request in requests)
+    price = sum(link["km"] * link["load"] for _, _, link in graph.edges.data()) / 10 / units
+    nodes = []
+    for node in graph:
+        cpus = max(1, round(units / len(graph) / 150)) * random.choice([0, 2, 2, 4, 8, 16])
+        per_cpu = random.choice([80, 100, 120])
+        opening = round(100 * price * cpus**0.9 * random.uniform(1, 1.6))
+        nodes.append({"name": node, "cpus": cpus, "units_per_cpu": per_cpu, "opening_cost": opening})
+    links = [
+        {"ends": [a, b], "cost": round(link["km"] / 10), "delay_ms": round(link["km"] / 200, 2)}
+        | {"capacity": 40 * math.ceil(link["load"] * random.uniform(0.5, 1) / 40 + 1)}
+        for a, b, link in graph.edges.data()
+    ]
+    return {"topology": {"nodes": nodes, "links": links}, "requests": requests}
+
+
 @dataclass(frozen=True)
 class ScenarioKind:
     make: Callable[[int], Data]
@@ -156,6 +259,10 @@ KINDS = {
     "small": ScenarioKind(lambda seed: paper(10, 5 + 5 * (seed % 5), seed), 30, provable=True),
     "cheap": ScenarioKind(lambda seed: paper(10, 10, seed, (10, 40, 100)[seed % 3]), 18, provable=True),
     "constrained": ScenarioKind(constrained, 30, provable=True),
+    "rich": ScenarioKind(rich, 20, provable=True),
+    "protected": ScenarioKind(protected, 20, provable=True),
+    "every-key": ScenarioKind(every_key, 4),
+    "real": ScenarioKind(real, 2 * len(BACKBONES)),
     "medium": ScenarioKind(lambda seed: paper(50, 65, seed), 10),
     "medium-cheap": ScenarioKind(lambda seed: paper(50, 65, seed, (40, 100, 300)[seed % 3]), 6),
     "wide": ScenarioKind(lambda seed: wide(seed, 500_000), 6),
@@ -179,7 +286,7 @@ KINDS = {
 def measure(name: str, seeds: range, solver: str, time_limit: float | None) -> str:
     """One row of the table."""
     kind = KINDS[name]
-    gaps, seconds, without_plan = [], [], 0
+    gaps, certified, seconds, without_plan = [], [], [], 0
     for seed in seeds:
         scenario = scenario_from_dict(kind.make(seed))
         start = time.perf_counter()
@@ -192,7 +299,8 @@ def measure(name: str, seeds: range, solver: str, time_limit: float | None) -> s
             seconds.append(time.perf_counter() - start)
         bound = solve(scenario, "exact", time_limit=60).lower_bound if kind.provable and not plan.optimal else 0
         gaps.append(100 * (plan.cost.total / max(bound, plan.lower_bound) - 1))
-    gap = f"{mean(gaps):.2f}% | {max(gaps):.2f}%" if gaps else "| "
+        certified.append(100 * (plan.cost.total / plan.lower_bound - 1))
+    gap = f"{mean(gaps):.2f}% | {max(gaps):.2f}% | {mean(certified):.2f}%" if gaps else "| | "
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return f"| {name} | {len(seeds)} | {without_plan} | {gap} | {mean(seconds):.2f} s | {peak:.0f} MB |"
 
@@ -234,7 +342,7 @@ def main() -> None:
     if unknown := set(args.kinds) - {*KINDS, "replan"}:
         parser.error(f"no kind named {min(unknown)!r}")
     warm_up()
-    print("| kind | scenarios | without a plan | mean gap | worst gap | mean time | peak memory so far |")
+    print("| kind | scenarios | without a plan | mean gap | worst gap | certified | mean time | peak memory so far |")
     for name in args.kinds or list(KINDS)[:-2]:
         seeds = range(args.first_seed, args.first_seed + (args.count or (KINDS[name].count if name in KINDS else 6)))
         if name == "replan":

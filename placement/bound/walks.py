@@ -1,8 +1,12 @@
 """The shortest walks that requests could take if each had the network to itself."""
 
+import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from fractions import Fraction
+from itertools import accumulate
+from operator import mul
 
 import numpy as np
 
@@ -10,7 +14,7 @@ from placement.model.costs import link_cost
 from placement.model.delays import link_delay
 from placement.model.limits import can_carry, can_host, is_host, link_capacity, most_units
 from placement.model.scenario import Request, Scenario
-from placement.model.sizes import segment_sizes
+from placement.model.sizes import scale_of, segment_sizes
 from placement.paths.shortest import Digraph, Floats, Ints
 from topologies.network import Link, Node
 
@@ -20,7 +24,15 @@ _SIZE_CLASS_WORK = 20_000_000
 
 def least_size(scenario: Scenario, request: Request) -> int:
     """The least size on any segment of a request. Every link and instance that it uses must take at least that."""
-    return min(segment_sizes(scenario, request))
+    return 1 if request.split else min(segment_sizes(scenario, request))
+
+
+def least_units(scenario: Scenario, request: Request) -> int:
+    """The least that a request pays for a link cost of 1 along its whole way, with all its parts and its standby."""
+    if request.split:  # the parts may have their least sizes on different segments, so only the exact scale is safe
+        scales = accumulate((scale_of(scenario, vnf) for vnf in request.chain), mul, initial=Fraction(1))
+        return math.ceil(request.size * min(scales)) * (1 + request.standby)
+    return min(segment_sizes(scenario, request)) * (1 + request.standby)
 
 
 class Walks:
@@ -52,8 +64,11 @@ class Walks:
         distinct, row = np.unique([self._index[name] for name in sources], return_inverse=True)
         return self._graph(size).distances(distinct)[row]
 
-    def shortest(self, requests: Sequence[Request]) -> Floats:
-        """A bound on each request's walk, which keeps to wide enough links and passes a host if it has stages."""
+    def shortest(self, requests: Sequence[Request], must_stop: Callable[[], bool] = lambda: False) -> Floats:
+        """A bound on each request's walk, which keeps to wide enough links and passes a host if it has stages.
+
+        On a large network, the bound is 0 for the requests that are left when it `must_stop`.
+        """
         found = np.zeros(len(requests))
         count = len(self._index)
         for (size, staged), members in self._classes(requests).items():
@@ -63,7 +78,7 @@ class Walks:
             starts = np.array([self._index[requests[i].ingress] for i in members])
             ends = np.array([self._index[requests[i].egress] for i in members])
             starts, ends = _from_busier_end(starts, ends, count)
-            found[members] = graph.between(starts, ends + count * layered)
+            found[members] = graph.between(starts, ends + count * layered, must_stop)
         return found
 
     def through(self, requests: Sequence[Request], hosts: Sequence[Node]) -> Floats:

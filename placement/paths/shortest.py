@@ -19,6 +19,8 @@ Ints = NDArray[np.int64]
 
 _DISTANCES_AT_ONCE = 1 << 20
 """The size of one batch of results: 8 MB, and a fraction of a second between two chances to stop."""
+_COMPILED_FROM = 30_000_000
+"""The sources times nodes and arcs from which our own search saves more time than loading numba takes."""
 
 
 class Digraph:
@@ -53,26 +55,33 @@ class Digraph:
 
     def batches(self, sources: ArrayLike) -> Iterator[tuple[Ints, Floats]]:
         """`distances` for a few sources at a time, to limit the memory. Yields those sources and their rows."""
-        return ((some, self.distances(some)) for some in self._in_batches(sources))
+        return ((some, distances) for some, distances, _ in self.trees(sources))
 
     def trees(self, sources: ArrayLike) -> Iterator[tuple[Ints, Floats, NDArray[np.int32]]]:
         """Like `batches`, with a third array: each node's predecessor on its shortest path from the source."""
-        for some in self._in_batches(sources):
-            distances, predecessors = dijkstra(self._arcs, indices=some, return_predecessors=True)
-            yield some, distances, predecessors
+        numbers = np.asarray(sources, np.int64)
+        step = max(1, _DISTANCES_AT_ONCE // max(1, self.count))
+        for start in range(0, len(numbers), step):
+            some = numbers[start : start + step]
+            if len(numbers) * (self.count + self._arcs.nnz) < _COMPILED_FROM:
+                yield some, *dijkstra(self._arcs, indices=some, return_predecessors=True)
+            else:
+                from placement.paths.dijkstra import shortest_trees
 
-    def between(self, starts: Ints, ends: Ints) -> Floats:
-        """The distance from each of `starts` to its entry in `ends`. It costs one search for each distinct start."""
-        found = np.empty(len(starts))
+                yield some, *shortest_trees(self._arcs.indptr, self._arcs.indices, self._arcs.data, some)
+
+    def between(self, starts: Ints, ends: Ints, must_stop: Callable[[], bool] = lambda: False) -> Floats:
+        """The distance from each of `starts` to its entry in `ends`. It costs one search for each distinct start.
+
+        If it `must_stop` after a batch, the distances that are left are given as 0.
+        """
+        found = np.zeros(len(starts))
         for some, rows in self.batches(np.unique(starts)):
             chosen = (some[0] <= starts) & (starts <= some[-1])
             found[chosen] = rows[np.searchsorted(some, starts[chosen]), ends[chosen]]
+            if must_stop():
+                break
         return found
-
-    def _in_batches(self, sources: ArrayLike) -> Iterator[Ints]:
-        numbers = np.asarray(sources, np.int64)
-        step = max(1, _DISTANCES_AT_ONCE // max(1, self.count))
-        return (numbers[start : start + step] for start in range(0, len(numbers), step))
 
 
 class ShortestPaths:

@@ -5,7 +5,8 @@ Work is counted by the kernels, in units of 10 to 50 nanoseconds. The clock is r
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -16,6 +17,12 @@ from placement.solvers.search.encoding import EncodedScenario
 SLICE = 1_000_000
 """The most work between two looks at the clock, the other worker and Ctrl-C."""
 
+POLISHING_WORK = 40_000_000
+
+_BRANCHING_WORK = 17_000_000
+"""For each thread, times the square root of the number of stages."""
+_LEAST_ITERATIONS = 2_500
+"""Branching is left out if its work would not pay for about so many iterations of the relaxation."""
 _WORK_PER_STAGE = 300_000
 _LINEAR_UP_TO = 300
 _CACHED_UP_TO = 4_500
@@ -62,21 +69,52 @@ class WorkBudget:
         return WorkBudget(self.work * share, self.must_stop, now, now + (self.deadline - now) * of_rest)
 
 
-class Effort:
-    """The rounds of one worker."""
+def whole_budget(encoded: EncodedScenario, options: Options, work: float) -> WorkBudget:
+    """So much work from now on, within the time limit less the time that it takes to build and check the plan."""
+    limit = math.inf if options.time_limit is None else options.time_limit
+    end = options.started + limit - _SECONDS_TO_FINISH_A_STOP * len(encoded.stops)
+    return WorkBudget(work, options.must_stop, time.monotonic(), end)
 
-    def __init__(self, encoded: EncodedScenario, options: Options, factor: float) -> None:
+
+def branching_work(encoded: EncodedScenario) -> float:
+    """The default work of branching, or 0 where it cannot be done.
+
+    With pinned requests it would bound only the plans that keep them.
+    """
+    stages, sites, nodes = int(encoded.requests["length"].sum()), len(encoded.hosts), len(encoded.nodes)
+    work = _BRANCHING_WORK * math.sqrt(stages)
+    iteration = stages * sites * (1 + sites / 100) + nodes**3 / (64 if "capacity" in encoded.limits else 6400)
+    return work if sites and not encoded.pinned and iteration * _LEAST_ITERATIONS < work else 0
+
+
+def is_few(encoded: EncodedScenario) -> bool:
+    """Whether the scenario is so small that any search of it is quick."""
+    return _stops(encoded) < _LINEAR_UP_TO / 4
+
+
+def in_lockstep(searches: Sequence[Iterator[float]]) -> Iterator[list[float]]:
+    """Advance each search by a slice on a thread of its own, and yield what they yield, until all have ended.
+
+    The caller acts only between slices, so which search gets somewhere first does not depend on the scheduler.
+    """
+    with ThreadPoolExecutor(len(searches), "search") as pool:
+        while shares := [s for s in pool.map(lambda search: next(search, None), searches) if s is not None]:
+            yield shares
+
+
+class Effort:
+    """The rounds of one worker, which take `factor` times the default work. A `share` of both that and the time."""
+
+    def __init__(self, encoded: EncodedScenario, options: Options, factor: float, share: float = 1) -> None:
         self.options = options
-        stops = len(encoded.stages) + len(encoded.free) / 4
-        self._work = factor * _WORK_PER_STAGE * _damped(stops)
-        if encoded.is_constrained and stops < _LINEAR_UP_TO / 4:
+        stops = _stops(encoded)
+        self._work = factor * share * _WORK_PER_STAGE * _damped(stops)
+        if encoded.limits and is_few(encoded):
             self._work *= 2  # its few plans lie far apart, and a small scenario is quick anyway
         if len(encoded.free) == 1 and options.pinned:
             self._work *= _SINGLE_REQUEST_SHARE
-        self.default_rounds = max(1, min(_MOST_ROUNDS, int(_STOPS_OF_ALL_ROUNDS / stops)))
-        limit = math.inf if options.time_limit is None else options.time_limit
-        end = options.started + limit - _SECONDS_TO_FINISH_A_STOP * len(encoded.stops)
-        self._whole = WorkBudget(math.inf, options.must_stop, options.started, end)
+        self.default_rounds = max(1, min(_MOST_ROUNDS, int(share * _STOPS_OF_ALL_ROUNDS / stops)))
+        self._whole = whole_budget(encoded, options, math.inf).part(1, share)
 
     def quick_round(self) -> WorkBudget:
         """A small part of the default work, which may take up to half of the time."""
@@ -99,6 +137,11 @@ class Effort:
     def done(self, rounds: float) -> float:
         """The share of the whole search that is over after this many rounds."""
         return rounds / self.default_rounds if self._whole.deadline == math.inf else self._whole.used(0)
+
+
+def _stops(encoded: EncodedScenario) -> float:
+    """The size of a scenario. A request's ends count as a quarter of a stage, and a standby's stages in full."""
+    return int((encoded.requests["length"] * encoded.requests["copies"]).sum()) + len(encoded.free) / 4
 
 
 def _damped(stops: float) -> float:

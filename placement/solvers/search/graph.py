@@ -1,58 +1,75 @@
-"""The distances between nodes as the kernels read them, and each request's candidate nodes."""
+"""The distances between nodes as the kernels read them, each request's candidate nodes, and the nodes' ranking."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from placement.bound.packing import needs
+from placement.bound.walks import least_units
 from placement.paths.shortest import Digraph
 from placement.solvers.search.arrays import Array, SearchGraph
 from placement.solvers.search.encoding import EncodedScenario
 
 _CANDIDATES = 32
-_CELLS_AT_ONCE = 1 << 20  # limits the memory, and the time between two chances to stop
-_NODE_BITS = 20
-_TIE_BREAK_MASK = 0xFFF
-_TIE_BREAK_OFFSET = 1657  # any odd number that is large enough to wrap around the mask
+_CELLS_AT_ONCE = 1 << 24  # limits the time between two chances to stop
+_THREADS = 2
 
 
-def build_graph(encoded: EncodedScenario, ends_only: bool, must_stop: Callable[[], bool]) -> SearchGraph | None:
-    """Compute the distances and the candidates, and fill in each request's `shortest`. Return `None` if told to stop.
+def build_graph(encoded: EncodedScenario, goes_on: Callable[[], bool] = lambda: True) -> SearchGraph | None:
+    """Compute the distances and the candidates, and fill in each request's `shortest`.
 
-    With `ends_only`, only the rows of the requests' ingresses and egresses are valid. That is all the rebuilder needs
-    when it has no placement to follow. Distances are in single precision, which halves the largest table.
+    It asks often whether it `goes_on`, and returns `None` if not. Distances are in single precision, which halves the
+    largest table.
     """
-    count = len(encoded.nodes)
-    sources = np.union1d(encoded.ingress, encoded.egress) if ends_only else np.arange(count)
-    timed = np.isfinite(encoded.requests["max_delay"]).any()
+    from placement.solvers.search.kernels.candidates import list_candidates
+
+    count, requests, hosts = len(encoded.nodes), encoded.requests, encoded.hosts
+    timed = np.isfinite(requests["max_delay"]).any()
     distance = np.empty((count, count), np.float32)
     fastest = np.empty((count, count) if timed else (0, 0), np.float32)
     tails = np.repeat(np.arange(count), np.diff(encoded.first_arc))
     for table, weight in [(distance, "cost"), (fastest, "delay")] if timed else [(distance, "cost")]:
-        for some, rows in Digraph(count, tails, encoded.arcs["end"], encoded.arcs[weight]).batches(sources):
-            if must_stop():
+        for some, rows in Digraph(count, tails, encoded.arcs["end"], encoded.arcs[weight]).batches(np.arange(count)):
+            if not goes_on():
                 return None
-            table[some] = rows
-    hosts = np.flatnonzero(encoded.nodes["cpus"])
-    candidates = np.empty((len(encoded.requests), min(_CANDIDATES, len(hosts))), np.int64)
+            table[some[0] : some[-1] + 1] = rows
+    candidates = np.empty((len(requests), min(_CANDIDATES, len(hosts))), np.int64)
     step = max(1, _CELLS_AT_ONCE // count)
-    for start in range(0, len(candidates) if len(hosts) else 0, step):
-        if must_stop():
+
+    def fill(start: int) -> None:
+        rows, keys = candidates[start : start + step], np.empty((_CANDIDATES, 2))
+        list_candidates(distance, hosts, encoded.ingress, encoded.egress, start, rows, keys)
+
+    fill(0)  # in this thread, in case it compiles
+    with ThreadPoolExecutor(_THREADS, "search") as pool:
+        if not all(goes_on() for _ in pool.map(fill, range(step, len(requests), step))):
+            pool.shutdown(cancel_futures=True)
             return None
-        some = np.arange(start, min(start + step, len(candidates)))
-        candidates[some] = _nearest(distance[encoded.ingress[some]] + distance[encoded.egress[some]], some, hosts)
-    encoded.requests["shortest"] = encoded.requests["size"] * distance[encoded.egress, encoded.ingress].astype(float)
-    return SearchGraph(encoded.first_arc, distance, fastest, candidates)
+    units = [least_units(encoded.scenario, request) for request in encoded.free] if encoded.limits else requests["size"]
+    shortest = np.array(units, float) * distance[encoded.egress, encoded.ingress]
+    requests["shortest"] = np.nan_to_num(np.minimum(shortest, requests["reject_cost"]), posinf=0)
+    return SearchGraph(encoded.first_arc, distance, fastest, hosts, candidates)
 
 
-def _nearest(via: Array, requests: Array, hosts: Array) -> Array:
-    """The nearest hosts of each request, given the length of its way `via` each node.
+def ranking_keys(encoded: EncodedScenario, graph: SearchGraph) -> Array:
+    """The keys that rank the nodes: opening cost for each unit offered, and among equals the passing traffic."""
+    nodes, size = encoded.nodes, encoded.requests["size"]
+    via = graph.distance[encoded.ingress[:, None], graph.candidates]
+    via += graph.distance[encoded.egress[:, None], graph.candidates]
+    # The first candidate has the shortest detour. The factor allows for single precision.
+    on_path = via <= via[:, :1] * np.float32(1.00001)
+    traffic = np.bincount(graph.candidates.ravel(), (on_path * size[:, None]).ravel(), len(nodes))
+    offered = (nodes["free"] + nodes["used"]) * (encoded.pools["units"] / encoded.vnfs["cpus"]).max(axis=1, initial=0)
+    useful = np.minimum(offered, (size * encoded.requests["length"]).sum())
+    return np.array([-traffic, np.where(nodes["used"], 0, nodes["opening"]) / np.maximum(useful, 1)])
 
-    One 64-bit key holds the length (32 bits), a tie-break (12) and the host (20). The bits of a float that is not
-    negative sort like its value. The tie-break multiplies the host by an odd number that differs between requests, so
-    that they do not all prefer the same hosts. No two keys are equal, so every sorting algorithm gives the same order.
-    """
-    keys = via[:, hosts].view(np.int32).astype(np.int64) << 32
-    tie_break = (requests[:, None] * 2 + _TIE_BREAK_OFFSET) * hosts & _TIE_BREAK_MASK
-    keys |= tie_break << _NODE_BITS | hosts
-    count = min(_CANDIDATES, len(hosts))
-    return np.sort(np.partition(keys, count - 1)[:, :count]) & ((1 << _NODE_BITS) - 1)
+
+def elected_nodes(encoded: EncodedScenario, keys: Array) -> Array:
+    """The fewest hosts from the top of the ranking that could hold all the stages."""
+    ranking, scenario = encoded.hosts[np.lexsort(keys[:, encoded.hosts])], encoded.scenario
+    hosts = [scenario.network.nodes[number] for number in ranking]
+    counts = (
+        np.searchsorted(np.cumsum([0, *need.offers]), need.amount) for need in needs(scenario, scenario.requests, hosts)
+    )
+    return ranking[: max(counts, default=0)]

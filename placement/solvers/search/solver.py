@@ -1,28 +1,47 @@
-"""The steps of a search: the paper's plan, then the workers, and CP-SAT if they find no plan at all."""
+"""The steps of a search: a first plan, the workers' rounds, branching, and CP-SAT if they find no plan at all."""
 
 import math
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
+from chainsteer.garbage import paused_gc
 from placement.check import check_plan
 from placement.model.infeasible import Infeasible
-from placement.model.limits import optional_limits, without_optional_limits
+from placement.model.limits import without_optional_limits
 from placement.model.scenario import Scenario
 from placement.solvers import paper
 from placement.solvers.assembly import assemble
 from placement.solvers.interface import Options, Routes, Solution
-from placement.solvers.search.arrays import SearchGraph
-from placement.solvers.search.compilation import CompilationInterrupted, load
-from placement.solvers.search.effort import Effort, is_small_addition
+from placement.solvers.search import compilation
+from placement.solvers.search.annealing.problem import AnnealingProblem, can_anneal
+from placement.solvers.search.arrays import Array, EncodedPlan, SearchGraph
+from placement.solvers.search.decoding import plan_of, routes_of
+from placement.solvers.search.effort import (
+    POLISHING_WORK,
+    Effort,
+    branching_work,
+    in_lockstep,
+    is_few,
+    is_small_addition,
+    whole_budget,
+)
 from placement.solvers.search.encoding import EncodedScenario
-from placement.solvers.search.graph import build_graph
+from placement.solvers.search.graph import build_graph, elected_nodes, ranking_keys
 from placement.solvers.search.packing.consolidation import consolidated
 from placement.solvers.search.packing.starts import StartPlacements
 
 WORKERS = 2
 """The same on every machine, or the plan would depend on the number of cores."""
+_PAPER_UP_TO = 2_000
+"""The most requests and nodes for which the paper's plan is made. Its time grows with their product."""
+_BRANCHING_GAP = 0.01
+"""Branching is worth its time if the best plan is more than this share above the bound."""
+_BRIEF_ROUNDS = 0.1
+"""The share of their default work, and of the time, that the rounds get where branching is likely to do better."""
+_POLISHING_HEAT = 0.5
 
 
 def solve(scenario: Scenario, options: Options, effort: float = 1) -> Solution:
@@ -30,33 +49,64 @@ def solve(scenario: Scenario, options: Options, effort: float = 1) -> Solution:
     if len(options.pinned) == len(scenario.requests):
         return Solution(options.pinned)
     search = _Search(scenario, options, effort)
-    start = None if is_small_addition(scenario, options) else _paper_routes(scenario, options)
-    search.improve(start, may_give_up=True)
-    if search.best is None:
+    start = search.paper_routes()
+    search.run(start, may_give_up=True)
+    if search.cost == math.inf:
         try:
             start = _any_routes(scenario, search.options)
         except Infeasible as failure:
             if not failure.proven and search.options.seconds_left():
-                search.improve(start, may_give_up=False)
-            if search.best is None:
+                search.run(start, may_give_up=False)
+            if search.cost == math.inf:
                 raise
         else:
-            search.improve(start, may_give_up=False)
-    assert search.best is not None
-    return Solution(consolidated(scenario, search.best, options.pinned))
+            search.run(start, may_give_up=False)
+    return search.solution()
+
+
+def improve(scenario: Scenario, options: Options, start: Routes, effort: float = 1) -> Solution:
+    """Improve valid routes by ruin and recreate alone, on one thread. An `effort` of 1 takes about a second."""
+    if len(options.pinned) == len(scenario.requests):
+        return Solution(options.pinned)
+    search = _Search(scenario, options, effort)
+    search.polish(start)
+    return search.solution()
 
 
 class _Search:
-    """The best routes so far, and the arrays that the workers need to find better ones."""
+    """The best plan and the best bound so far, and the arrays that it takes to find better ones."""
 
     def __init__(self, scenario: Scenario, options: Options, effort: float) -> None:
         self.options = options
-        self.best: Routes | None = None
-        self._cost = math.inf
+        self.cost = math.inf
+        self._best: Routes | EncodedPlan | None = None
+        self._bound = options.lower_bound
         self._scenario = scenario
         self._effort = effort
+        with paused_gc():
+            self._encoded = EncodedScenario(scenario, options.pinned)
+        self._anneals = can_anneal(self._encoded) and not is_small_addition(scenario, options)
 
-    def improve(self, start: Routes | None, may_give_up: bool) -> None:
+    def paper_routes(self) -> Routes | None:
+        """The paper's plan, which ignores the optional limits, if the annealer can start from it."""
+        if not self._anneals or max(len(self._encoded.free), len(self._encoded.nodes)) > _PAPER_UP_TO:
+            return None
+        try:
+            quiet = replace(self.options, progress=lambda _, text: self.options.progress(0, text))
+            return paper.solve(without_optional_limits(self._scenario), quiet).routes
+        except Infeasible:
+            return None
+
+    @paused_gc()
+    def solution(self) -> Solution:
+        """The best plan, which must exist."""
+        assert self._best is not None
+        routes = routes_of(self._encoded, self._best) if isinstance(self._best, EncodedPlan) else self._best
+        if not self.options.must_stop() or len(routes) <= _PAPER_UP_TO:
+            routes = consolidated(self._scenario, routes, self.options.pinned)
+        return Solution(routes, self._bound)
+
+    def run(self, start: Routes | None, may_give_up: bool) -> None:
         """Search from routes that may break constraints, or from none.
 
         If it `may_give_up`, it returns when the default work has found no plan, even with time left, so that CP-SAT can
@@ -64,75 +114,148 @@ class _Search:
         """
         if start is not None:
             self._offer(start)
-        if self._cost <= _with_rounding(self.options.lower_bound) or self._may_stop() or (graph := self._graph) is None:
+        if self._is_over() or not self._load(compilation.rebuilding) or (graph := self._graph) is None:
             return
-        encoded = self._encoded
-        shortest = encoded.pinned_cost + math.fsum(encoded.requests["shortest"].tolist())
-        target = _with_rounding(max(self.options.lower_bound, shortest))
-        if self.best is not None and self._cost <= target:
+        if self.cost == math.inf:
+            self._make_first_plan(graph)
+        if self._is_over() or (self._anneals and not self._load(compilation.annealing)):
             return
-        try:
-            self.options = load(self.options, self._anneals)
-        except CompilationInterrupted:
-            return
-        starts = (
-            StartPlacements(encoded, graph, encoded.placement_of(start) if start else None) if self._anneals else None
-        )
-        self._run_workers(graph, starts, target, may_give_up)
+        can_branch = branching_work(self._encoded) > 0
+        if can_branch and not self._suits_annealer() and not is_few(self._encoded):
+            self._run_rounds(graph, start, _BRIEF_ROUNDS, may_give_up)
+            if not self._is_worth_branching():
+                self._run_rounds(graph, start, 1, may_give_up)
+        else:
+            self._run_rounds(graph, start, 1, may_give_up)
+        if self._is_worth_branching() and not self._is_over() and self._load(compilation.relaxation):
+            self._branch(graph, may_give_up)
 
-    @cached_property
-    def _encoded(self) -> EncodedScenario:
-        return EncodedScenario(self._scenario, self.options.pinned)
+    def polish(self, start: Routes) -> None:
+        """Run the rebuilder once, from valid routes."""
+        from placement.solvers.search.rebuilding.rebuilder import Rebuilder, Schedule
 
-    @cached_property
-    def _anneals(self) -> bool:
-        has_choices = len(self._encoded.stages) > 0 and bool(self._encoded.nodes["cpus"].any())
-        return has_choices and not is_small_addition(self._scenario, self.options)
+        self._offer(start)
+        if self._is_over() or not self._load(compilation.rebuilding) or (graph := self._graph) is None:
+            return
+        rebuilder = Rebuilder(self._encoded, graph, self._target, self.options.seed, self._plan())
+        budget = whole_budget(self._encoded, self.options, POLISHING_WORK * self._effort)
+        list(rebuilder.run(budget, Schedule(_POLISHING_HEAT, starts_strict=True)))
+        if rebuilder.cost < self.cost:
+            self._best, self.cost = rebuilder.plan(), rebuilder.cost
 
     @cached_property
     def _graph(self) -> SearchGraph | None:
-        self.options.progress(0, "computing shortest paths")
-        return build_graph(self._encoded, not self._anneals, self._may_stop)
+        def goes_on() -> bool:
+            self.options.progress(0, "computing shortest paths")
+            return not self._may_stop()
+
+        return build_graph(self._encoded, goes_on)
+
+    @cached_property
+    def _ranking_keys(self) -> Array:
+        assert self._graph is not None
+        return ranking_keys(self._encoded, self._graph)
+
+    @property
+    def _target(self) -> float:
+        """The highest cost that equals a bound apart from rounding errors. Until there is a graph, `shortest` is 0."""
+        shortest = self._encoded.pinned_cost + math.fsum(self._encoded.requests["shortest"].tolist())
+        return max(self._bound, shortest) * (1 + 1e-10)
 
     def _may_stop(self) -> bool:
-        return self.best is not None and self.options.must_stop()
+        return self.cost < math.inf and self.options.must_stop()
+
+    def _is_over(self) -> bool:
+        is_late = self.cost < math.inf and whole_budget(self._encoded, self.options, math.inf).used(0) == 1
+        return is_late or self.cost <= self._target
+
+    def _suits_annealer(self) -> bool:
+        """Whether the scenario is like the paper's: it has equal hosts and no further limits."""
+        encoded = self._encoded
+        hosts = encoded.nodes[encoded.hosts]
+        columns = hosts["opening"], hosts["free"], encoded.pools["units"][encoded.hosts]
+        return self._anneals and not encoded.limits and all(np.ptp(column) == 0 for column in columns)
+
+    def _is_worth_branching(self, cost: float = math.inf) -> bool:
+        return branching_work(self._encoded) > 0 and min(cost, self.cost) > self._bound * (1 + _BRANCHING_GAP)
+
+    def _load(self, kernels: compilation.Kernels) -> bool:
+        """Get some kernels ready, and say whether that was done before Ctrl-C."""
+        try:
+            self.options = compilation.load(self.options, kernels)
+        except compilation.CompilationInterrupted:
+            return False
+        return True
 
     def _offer(self, routes: Routes) -> None:
         """Take routes as the best so far, if they are valid. Only an optional limit can be broken by them."""
         plan = assemble(self._scenario, "search", Solution(routes))
-        if not any(optional_limits(self._scenario)) or not check_plan(plan):
-            self.best, self._cost = routes, plan.cost.total
+        if plan.cost.total < self.cost and not (self._encoded.limits and check_plan(plan)):
+            self._best, self.cost = routes, plan.cost.total
 
-    def _run_workers(
-        self, graph: SearchGraph, starts: StartPlacements | None, target: float, may_give_up: bool
-    ) -> None:
-        from placement.solvers.search.worker import Worker
+    def _plan(self) -> EncodedPlan | None:
+        if self._best is None or isinstance(self._best, EncodedPlan):
+            return self._best
+        return plan_of(self._encoded, self._best)
 
-        effort = Effort(self._encoded, self.options, self._effort)
-        workers = [Worker(self._encoded, graph, starts, target, effort, number) for number in range(WORKERS)]
-        searches = [worker.search(needs_plan=self.best is None) for worker in workers]
-        with ThreadPoolExecutor(WORKERS, "search") as pool:
-            # In lockstep, so that which worker meets the bound first does not depend on the scheduler.
-            while shares := [s for s in pool.map(lambda search: next(search, None), searches) if s is not None]:
-                least = min(self._cost, *(worker.cost for worker in workers))
-                is_overtime = min(worker.rounds_done for worker in workers) >= effort.default_rounds
-                if least <= target or (may_give_up and is_overtime and least == math.inf):
-                    break
-                least = min(least, *(worker.annealed_cost for worker in workers))
-                text = f"searching: the best plan costs {least:,.2f}" if least < math.inf else "searching for a plan"
-                self.options.progress(min(shares), text.removesuffix(".00"))
+    def _report(self, share: float, cost: float, bound: float | None = None) -> None:
+        text = f"searching: the best plan costs {cost:,.2f}".removesuffix(".00")
+        if bound is not None:
+            text = f"bound {bound:,.2f}".removesuffix(".00") + f", {text}"
+        self.options.progress(share, text if cost < math.inf else "searching for a plan")
+
+    def _make_first_plan(self, graph: SearchGraph) -> None:
+        """Insert the requests one by one, preferring the fewest well-placed nodes that could hold them all."""
+        from placement.solvers.search.rebuilding.rebuilder import Advice, Rebuilder, Schedule
+
+        encoded, pinned = self._encoded, self.options.pinned
+        advice = None if pinned else Advice(elected_nodes(encoded, self._ranking_keys))
+        rebuilder = Rebuilder(encoded, graph, self._target, self.options.seed, advice=advice)
+        for _ in rebuilder.run(whole_budget(encoded, self.options, 0), Schedule(starts_strict=True)):
+            self.options.progress(0, "making a first plan")
+        if rebuilder.cost < math.inf:
+            self._best, self.cost = rebuilder.plan(), rebuilder.cost
+
+    def _run_rounds(self, graph: SearchGraph, start: Routes | None, share: float, may_give_up: bool) -> None:
+        """Run the workers for a share of the default work. With all of it, they go on while there is time."""
+        from placement.solvers.search.worker import Annealing, Worker
+
+        encoded, target = self._encoded, self._target
+        first: Annealing | EncodedPlan | None = self._plan()
+        if self._anneals:
+            given = plan_of(encoded, start) if start else self._plan()
+            with paused_gc():
+                problem = AnnealingProblem(encoded)
+                starts = StartPlacements(problem, graph, self._ranking_keys, given and given.placement)
+            first = Annealing(problem, starts)
+        effort = Effort(encoded, self.options, self._effort, share)
+        workers = [Worker(encoded, graph, first, target, effort, number) for number in range(WORKERS)]
+        for shares in in_lockstep([worker.search(needs_plan=self.cost == math.inf) for worker in workers]):
+            least = min(self.cost, *(worker.cost for worker in workers))
+            if least <= target:
+                break
+            if min(worker.rounds_done for worker in workers) >= effort.default_rounds and (
+                share < 1 or self._is_worth_branching(least) or (may_give_up and least == math.inf)
+            ):
+                break
+            self._report(min(shares) * share, min(least, *(worker.annealed_cost for worker in workers)))
         winner = min(workers, key=lambda worker: worker.cost)
-        if winner.cost < self._cost:
-            self.best, self._cost = winner.routes(), winner.cost
+        if winner.best is not None and winner.cost < self.cost:
+            self._best, self.cost = winner.best.plan(), winner.cost
 
+    def _branch(self, graph: SearchGraph, may_give_up: bool) -> None:
+        from placement.solvers.search.branching import Branching
 
-def _paper_routes(scenario: Scenario, options: Options) -> Routes | None:
-    """The paper's plan, which ignores the optional limits."""
-    try:
-        quiet = replace(options, progress=lambda _, text: options.progress(0, text))
-        return paper.solve(without_optional_limits(scenario), quiet).routes
-    except Infeasible:
-        return None
+        work = branching_work(self._encoded) * self._effort * (_BRIEF_ROUNDS if self._suits_annealer() else 1)
+        budget = whole_budget(self._encoded, self.options, work)
+        if may_give_up and self.cost == math.inf:  # CP-SAT may need the time
+            budget = replace(budget, deadline=math.inf, must_stop=self.options.must_stop)
+        branching = Branching(self._encoded, graph, self._plan(), self.cost, self._bound)
+        for share in branching.run(budget, self.options.seed):
+            self._report(share, branching.cost, branching.bound)
+        if branching.cost < self.cost:
+            self._best, self.cost = branching.plan, branching.cost
+        self._bound = branching.bound
 
 
 def _any_routes(scenario: Scenario, options: Options) -> Routes:
@@ -142,8 +265,3 @@ def _any_routes(scenario: Scenario, options: Options) -> Routes:
     if (left := options.seconds_left()) is not None:
         options = replace(options, started=time.monotonic(), time_limit=left / 2)
     return find_any_plan(scenario, options).routes
-
-
-def _with_rounding(bound: float) -> float:
-    """The highest cost that equals the bound apart from rounding errors."""
-    return bound * (1 + 1e-10)

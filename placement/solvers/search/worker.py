@@ -2,15 +2,18 @@
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from typing import Any
 
-from placement.solvers.interface import Routes
-from placement.solvers.search.annealer import Annealer
-from placement.solvers.search.arrays import Array, SearchGraph
+from placement.solvers.search.annealing.annealer import Annealer
+from placement.solvers.search.annealing.problem import AnnealingProblem
+from placement.solvers.search.arrays import EncodedPlan, SearchGraph
+from placement.solvers.search.decoding import unrouted_plan
 from placement.solvers.search.effort import Effort, WorkBudget
 from placement.solvers.search.encoding import EncodedScenario
 from placement.solvers.search.packing.starts import StartPlacements
-from placement.solvers.search.rebuilder import Rebuilder
+from placement.solvers.search.rebuilding.rebuilder import Rebuilder, Schedule
 
 # The annealer's share of a round. The rebuilder does as well on a few requests, and only it knows of full links.
 _EVEN_SHARE = 0.5
@@ -21,6 +24,22 @@ _MOST_EXTRA_TEMPERATURE = 14
 _FEW_SIZES = 4
 _STRICT_PRICE_FACTOR = 6
 """Once a tight packing of many sizes is lost it is rarely found again, so the second worker then raises its prices."""
+_FULL_TEMPERATURE_UP_TO = 20
+_FULL_TEMPERATURE_ALONE = 200
+"""With more requests the rebuilder is cooler, or it would undo more than it has time to repair. It has more time
+without the annealer."""
+_SOFT_UP_TO = 1500
+"""With more requests, the rebuilder avoids overloads from the start."""
+_OPENING_FROM = 0.4
+"""In a constrained scenario, the rebuilder first tries to do with the annealer's PoPs."""
+
+
+@dataclass(frozen=True)
+class Annealing:
+    """What the workers need to anneal."""
+
+    problem: AnnealingProblem
+    starts: StartPlacements
 
 
 class Worker:
@@ -30,20 +49,20 @@ class Worker:
         self,
         encoded: EncodedScenario,
         graph: SearchGraph,
-        starts: StartPlacements | None,
+        start: Annealing | EncodedPlan | None,
         target: float,
         effort: Effort,
         number: int,
     ) -> None:
-        """Without `starts` it only rebuilds."""
+        """Unless it is given what it needs to anneal, it only rebuilds: from a plan, or from nothing."""
         self._encoded = encoded
         self._graph = graph
-        self._starts = starts
+        self._start = start
         self._target = target
         self._effort = effort
         self._number = number
         self._rng = random.Random(effort.options.seed << 8 | number)  # distinct for every seed and worker
-        self._best: Rebuilder | None = None
+        self.best: Rebuilder | None = None
         self.rounds_done = 0
         self.annealed_cost = math.inf
         """What the plan would cost if the search stopped now, where the annealer alone can tell."""
@@ -51,11 +70,7 @@ class Worker:
     @property
     def cost(self) -> float:
         """The cost of the best plan so far; infinite while there is none."""
-        return math.inf if self._best is None else self._best.cost
-
-    def routes(self) -> Routes | None:
-        """The best plan's routes."""
-        return None if self._best is None else self._best.routes()
+        return math.inf if self.best is None else self.best.cost
 
     def search(self, needs_plan: bool) -> Iterator[float]:
         """Yield the share of the effort that is spent, after every slice of work.
@@ -71,32 +86,45 @@ class Worker:
 
     def _round(self, budget: WorkBudget) -> Iterator[float]:
         """Anneal and then rebuild, and yield the share of the round that is done."""
-        encoded, starts = self._encoded, self._starts
-        placement, annealed = encoded.empty_placement(), 0.0
-        temperature_factor = (
-            1 + _MOST_EXTRA_TEMPERATURE * self._rng.random() ** 2 if len(encoded.free) < _FEW_REQUESTS else 1
-        )
-        price_factor = _STRICT_PRICE_FACTOR if self._number and encoded.distinct_sizes > _FEW_SIZES else 1
-        if starts is not None:
-            annealed = _EVEN_SHARE if encoded.is_constrained or len(encoded.free) < _FEW_REQUESTS else _LARGE_SHARE
-            annealer = Annealer(encoded, self._graph, self._start(starts), starts.needs, self._target, self._seed())
-            for share in annealer.cool(budget.part(annealed, annealed), temperature_factor, price_factor):
-                if not encoded.is_constrained:
-                    self.annealed_cost = min(self.annealed_cost, annealer.cost)
-                yield annealed * share
-            placement = annealer.result()
-        rebuilder = Rebuilder(encoded, self._graph, placement, self._target, self._seed())
-        defer_opening = starts is not None and encoded.is_constrained
-        for share in rebuilder.run(budget.part(1 - annealed, 1), defer_opening, temperature_factor):
+        encoded, count, start = self._encoded, len(self._encoded.free), self._start
+        heat = 1 + _MOST_EXTRA_TEMPERATURE * self._rng.random() ** 2 if count < _FEW_REQUESTS else 1
+        if isinstance(start, Annealing):
+            annealed = _EVEN_SHARE if encoded.limits or count < _FEW_REQUESTS else _LARGE_SHARE
+            start = yield from self._anneal(start, budget.part(annealed, annealed), annealed, heat)
+            is_strict = count > _SOFT_UP_TO or annealed == _LARGE_SHARE
+            opening_from = _OPENING_FROM if encoded.limits and not is_strict else 0
+            schedule = Schedule(heat * min(1, _FULL_TEMPERATURE_UP_TO / count), opening_from, True, is_strict)
+        else:
+            annealed = 0
+            if (self.rounds_done + self._number) % 2 and count <= _SOFT_UP_TO:
+                start = None
+            elif self.best is not None:
+                start = self.best.plan()
+            schedule = Schedule(heat * min(1, _FULL_TEMPERATURE_ALONE / count), 0, True, count > _SOFT_UP_TO)
+        rebuilder = Rebuilder(encoded, self._graph, self._target, self._seed(), start)
+        for share in rebuilder.run(budget.part(1 - annealed, 1), schedule):
             if rebuilder.cost < self.cost:
-                self._best = rebuilder
+                self.best = rebuilder
             yield annealed + (1 - annealed) * share
 
-    def _start(self, starts: StartPlacements) -> Array:
-        """After the first round, start in turn from a random packing and from the best plan so far."""
+    def _anneal(
+        self, annealing: Annealing, budget: WorkBudget, share: float, heat: float
+    ) -> Generator[float, Any, EncodedPlan]:
+        """After the first round, it starts in turn from a random packing and from the best plan so far."""
+        encoded, starts = self._encoded, annealing.starts
         if not self.rounds_done:
-            return starts.first(self._number)
-        return starts.randomized(self._rng) if self.rounds_done % 2 or self._best is None else self._best.best.placement
+            placement = starts.first(self._number)
+        elif self.rounds_done % 2 or self.best is None:
+            placement = starts.randomized(self._rng)
+        else:
+            placement = self.best.plan().placement
+        annealer = Annealer(annealing.problem, self._graph, placement, starts.needs, self._target, self._seed())
+        price_factor = _STRICT_PRICE_FACTOR if self._number and encoded.distinct_sizes > _FEW_SIZES else 1
+        for used in annealer.cool(budget, heat, price_factor):
+            if not encoded.limits:
+                self.annealed_cost = min(self.annealed_cost, annealer.cost)
+            yield share * used
+        return unrouted_plan(encoded, annealer.result())
 
     def _seed(self) -> int:
         # Of `random`'s methods, only this one is promised to repeat across Python versions.

@@ -23,12 +23,19 @@ _INNER: dict[str, Any] = {"no_cpython_wrapper": True, **_COMMON}
 
 def inner(function: Function) -> Function:
     """A function that only other kernels call."""
-    return cast(Function, numba.njit(**_INNER)(function))
+    return cast(Function, _without_literals(numba.njit(**_INNER)(function)))
 
 
 def inline(function: Function) -> Function:
     """An `inner` function that is too small to be worth a call."""
-    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
+    return cast(Function, _without_literals(numba.njit(forceinline=True, **_INNER)(function)))
+
+
+def _without_literals(dispatcher: Any) -> Any:
+    """Keep numba from compiling a function again for each constant that it is called with, such as 0 or `True`."""
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: template(tuple(map(numba.types.unliteral, args)), keywords)
+    return dispatcher
 
 
 def kernel(function: Function) -> Function:

@@ -9,8 +9,8 @@ from itertools import islice
 import numpy as np
 
 from placement.bound.packing import fewest_cpus
+from placement.solvers.search.annealing.problem import AnnealingProblem
 from placement.solvers.search.arrays import Array, SearchGraph
-from placement.solvers.search.encoding import EncodedScenario
 
 _MOST_UNITS_SUMMED = 1 << 16
 _MOST_STAGES_SUMMED = 200
@@ -82,39 +82,39 @@ class UnpackedStages:
 class GreedyPacker:
     """Packs the stages onto nodes of their own connected component."""
 
-    def __init__(self, encoded: EncodedScenario, graph: SearchGraph) -> None:
-        self._encoded = encoded
+    def __init__(self, problem: AnnealingProblem, graph: SearchGraph) -> None:
+        self._problem = problem
         # A component is named by its first node, which is the first at a finite distance.
         self._component = np.isfinite(graph.distance).argmax(axis=1)
         self._stages: dict[tuple[int, int], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-        stops = encoded.stops[encoded.stages]
-        columns = encoded.stages, self._component[encoded.ingress[stops["request"]]], stops["vnf"], stops["size"]
+        stops = problem.stops[problem.stages]
+        columns = problem.stages, self._component[problem.ingress[stops["request"]]], stops["vnf"], stops["size"]
         for stage, component, vnf, size in np.column_stack(columns).tolist():
             self._stages[component, vnf][size].append(stage)
-        units = int(encoded.nodes["units"][encoded.nodes["cpus"] > 0].max())
+        units = int(problem.nodes["units"][problem.nodes["cpus"] > 0].max())
         self._subset_sum = {group: _subset_sum_saves_a_cpu(stages, units) for group, stages in self._stages.items()}
 
     def pack(self, ranking: Array) -> tuple[Array, bool]:
         """Fill the nodes in order of `ranking`, and say whether all stages fit. The rest overload CPUs or nodes."""
-        encoded = self._encoded
+        problem = self._problem
         unpacked: dict[int, dict[int, UnpackedStages]] = defaultdict(dict)
         for (component, vnf), stages in self._stages.items():
             unpacked[component][vnf] = UnpackedStages(stages, self._subset_sum[component, vnf])
         cpus = []
-        for node, vnf, load, units in encoded.cpus[encoded.cpus["pinned"] > 0][
+        for node, vnf, load, units in problem.cpus[problem.cpus["pinned"] > 0][
             ["node", "vnf", "load", "units"]
         ].tolist():
             queue = unpacked[self._component[node]].get(vnf)
             cpus.append((node, vnf, queue.fill(units - load) if queue else []))
         for node in ranking.tolist():
-            host, queues = encoded.nodes[node], unpacked[self._component[node]]
+            host, queues = problem.nodes[node], unpacked[self._component[node]]
             filled = _fill_cpus(queues, int(host["units"]))
             cpus += [(node, vnf, stages) for vnf, stages in islice(filled, int(host["cpus"] - host["used"]))]
-        fits = sum(len(stages) for _, _, stages in cpus) == len(encoded.stages)
+        fits = sum(len(stages) for _, _, stages in cpus) == len(problem.stages)
         for component, queues in unpacked.items() if not fits else ():
             for vnf, queue in queues.items():
                 self._overload(cpus, component, vnf, queue)
-        placement = encoded.empty_placement()
+        placement = problem.empty_placement()
         for cpu, (node, _, taken) in enumerate(cpus):
             for stage in taken:
                 placement[stage] = node, cpu
@@ -124,15 +124,15 @@ class GreedyPacker:
         self, cpus: list[tuple[int, int, list[int]]], component: int, vnf: int, queue: UnpackedStages
     ) -> None:
         """Add each stage that is left to the emptiest CPU of its type, or to one CPU too many if there is none."""
-        encoded = self._encoded
+        problem = self._problem
         left = [(size, stage) for size, stages in queue.by_size.items() for stage in stages]
         if not left:
             return
         mine = [cpu for cpu, (node, kind, _) in enumerate(cpus) if (self._component[node], kind) == (component, vnf)]
         if not mine:
             mine = [len(cpus)]
-            cpus.append((int((encoded.nodes["cpus"] * (self._component == component)).argmax()), vnf, []))
-        loads = sorted((int(encoded.stops["size"][cpus[cpu][2]].sum()), cpu) for cpu in mine)
+            cpus.append((int((problem.nodes["cpus"] * (self._component == component)).argmax()), vnf, []))
+        loads = sorted((int(problem.stops["size"][cpus[cpu][2]].sum()), cpu) for cpu in mine)
         for size, stage in sorted(left, reverse=True):
             load, cpu = loads[0]
             heapq.heapreplace(loads, (load + size, cpu))

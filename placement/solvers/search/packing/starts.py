@@ -6,19 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from placement.solvers.search.arrays import SPARE, Array, SearchGraph
-from placement.solvers.search.encoding import EncodedScenario
+from placement.solvers.search.annealing.arrays import SPARE
+from placement.solvers.search.annealing.problem import AnnealingProblem
+from placement.solvers.search.arrays import Array, SearchGraph
 from placement.solvers.search.packing.greedy import GreedyPacker
 
 
 class StartPlacements:
     """A given placement, if there is one, and tight packings, which often need fewer or cheaper PoPs."""
 
-    def __init__(self, encoded: EncodedScenario, graph: SearchGraph, given: Array | None) -> None:
-        self._encoded = encoded
-        self._graph = graph
+    def __init__(self, problem: AnnealingProblem, graph: SearchGraph, keys: Array, given: Array | None) -> None:
+        """`keys` are the nodes' `ranking_keys`."""
+        self._problem = problem
+        self._ranking_keys = keys
         self._given = given
-        self._packer = GreedyPacker(encoded, graph)
+        self._packer = GreedyPacker(problem, graph)
         self._packing, self._fits = self._packer.pack(np.lexsort(self._ranking_keys))
 
     def first(self, worker: int) -> Array:
@@ -34,39 +36,26 @@ class StartPlacements:
 
     def randomized(self, rng: random.Random) -> Array:
         """A packing onto nodes whose ranking keys are each changed by up to 25% at random."""
-        noise = np.array([[0.75 + rng.random() / 2 for _ in self._encoded.nodes] for _ in range(2)])
+        noise = np.array([[0.75 + rng.random() / 2 for _ in self._problem.nodes] for _ in range(2)])
         return self._packer.pack(np.lexsort(self._ranking_keys * noise))[0]
 
     @cached_property
     def needs(self) -> Array:
         """For each type, the least supply that is likely to hold its stages."""
-        encoded = self._encoded
-        units = encoded.nodes["units"][encoded.nodes["cpus"] > 0]
-        stages = encoded.stages
+        problem = self._problem
+        units = problem.nodes["units"][problem.nodes["cpus"] > 0]
+        stages = problem.stages
         if not self._fits or len(np.unique(units)) > 1:
-            needs = np.zeros(len(encoded.vnfs), np.int64)
-            np.add.at(needs, encoded.cpus["vnf"], encoded.cpus["load"])
-            np.add.at(needs, encoded.stops["vnf"][stages], encoded.stops["size"][stages])
+            needs = np.zeros(len(problem.vnfs), np.int64)
+            np.add.at(needs, problem.cpus["vnf"], problem.cpus["load"])
+            np.add.at(needs, problem.stops["vnf"][stages], problem.stops["size"][stages])
         else:
             cpus, first = np.unique(self._packing["cpu"][stages], return_index=True)
-            needs = encoded.vnfs["supply"].copy()
-            np.add.at(needs, encoded.stops["vnf"][stages[first[encoded.cpus["pinned"][cpus] == 0]]], units[0])
+            needs = problem.vnfs["supply"].copy()
+            np.add.at(needs, problem.stops["vnf"][stages[first[problem.cpus["pinned"][cpus] == 0]]], units[0])
         needs[SPARE] = 0
         return needs
 
-    @cached_property
-    def _ranking_keys(self) -> Array:
-        """The keys that rank the nodes: opening cost for each unit offered, and among equals the passing traffic."""
-        encoded, graph = self._encoded, self._graph
-        nodes, size = encoded.nodes, encoded.requests["size"]
-        via = graph.distance[encoded.ingress[:, None], graph.candidates]
-        via += graph.distance[encoded.egress[:, None], graph.candidates]
-        # The first candidate has the shortest detour. The factor allows for single precision.
-        on_path = via <= via[:, :1] * np.float32(1.00001)
-        traffic = np.bincount(graph.candidates.ravel(), (on_path * size[:, None]).ravel(), len(nodes))
-        useful = np.minimum(nodes["cpus"] * nodes["units"], (size * encoded.requests["length"]).sum())
-        return np.array([-traffic, np.where(nodes["pinned"], 0, nodes["opening"]) / np.maximum(useful, 1)])
-
     def _opening_cost(self, placement: Array) -> float:
-        pops = self._encoded.nodes[np.unique(placement["node"][self._encoded.stages])]
+        pops = self._problem.nodes[np.unique(placement["node"][self._problem.stages])]
         return math.fsum(pops["opening"][pops["pinned"] == 0].tolist())

@@ -9,9 +9,9 @@ import pytest
 
 import placement
 from placement.solvers.interface import Options
-from placement.solvers.search import rebuilder
-from placement.solvers.search.compilation import CompilationInterrupted, load
+from placement.solvers.search.compilation import CompilationInterrupted, load, rebuilding
 from placement.solvers.search.kernels.jit import inner
+from placement.solvers.search.rebuilding import rebuilder
 
 CALLEE = """
 from placement.solvers.search.kernels.jit import inner
@@ -71,19 +71,19 @@ def cold(monkeypatch):
 
 
 @pytest.mark.usefixtures("cold")
-def test_compiling_is_announced_once_and_is_not_taken_from_the_time_limit():
+def test_compiling_is_announced_and_is_not_taken_from_the_time_limit():
     said = []
     options = Options(time_limit=1, progress=lambda _, text: said.append(text))
-    later = load(options, with_annealer=False)
+    later = load(options, rebuilding)
     assert later.started > options.started
-    assert load(later, with_annealer=True).started == later.started
-    assert [text.split()[0] for text in said] == ["compiling"]
+    assert load(later, rebuilding).started == later.started
+    assert {text.split()[0] for text in said} == {"compiling"}
 
 
 @pytest.mark.usefixtures("cold")
 def test_ctrl_c_ends_compiling_and_the_next_search_can_take_it_up():
     options = Options(progress=lambda *_: options.interrupted.set())
     with pytest.raises(CompilationInterrupted):
-        load(options, with_annealer=False)
+        load(options, rebuilding)
     again = Options()
-    assert load(again, with_annealer=False).started > again.started
+    assert load(again, rebuilding).started > again.started

@@ -13,7 +13,8 @@ from placement import Infeasible, check_plan, scenario_from_dict, solve
 from placement.solvers import cpsat, search
 from placement.solvers.assembly import assemble, solution_of
 from placement.solvers.interface import Options
-from placement.solvers.search import annealer, rebuilder
+from placement.solvers.search.annealing import annealer
+from placement.solvers.search.rebuilding import rebuilder
 from placement.solving.pipeline import solve_with
 from tests.placement.brute_force import optimum, tiny_scenario
 
@@ -158,12 +159,12 @@ def test_the_extremes_of_cost_and_size_do_not_overflow(number):
 def test_a_plan_from_cp_sat_is_improved_in_turn(monkeypatch):
     scenario = scenario_from_dict(KINDS["medium"].make(0))
     poor = solve(scenario, "random")
-    improve = search.solver._Search.improve
+    run = search.solver._Search.run
     monkeypatch.setattr(cpsat, "find_any_plan", lambda *_: solution_of(poor))
     monkeypatch.setattr(
         search.solver._Search,
-        "improve",
-        lambda self, start, may_give_up: may_give_up or improve(self, start, may_give_up),
+        "run",
+        lambda self, start, may_give_up: may_give_up or run(self, start, may_give_up),
     )
     assert searched(scenario, effort=0.02).cost.total < poor.cost.total
 
@@ -221,7 +222,7 @@ def test_more_time_buys_more_work(monkeypatch):
         return sum(work_of_calls)
 
     count_work(annealer, "anneal", lambda state, *_: state.assignment.run)
-    count_work(rebuilder, "rebuild", lambda _, assignment, *__: assignment.run)
+    count_work(rebuilder, "rebuild", lambda _, hosting, *__: hosting.run)
     monkeypatch.setattr("placement.solvers.search.effort.time", clock)
     monkeypatch.setattr("placement.solvers.interface.time", clock)
     default, short, long = map(work_within, (None, 1, 4))

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from placement.model.scenario import Request, Scenario
+from placement.solvers.search.annealing.problem import AnnealingProblem
 from placement.solvers.search.encoding import EncodedScenario
 from placement.solvers.search.graph import build_graph
 from placement.solvers.search.packing.greedy import GreedyPacker
@@ -15,7 +16,7 @@ def packed(nodes, links, stages):
     """The load of each CPU by its node, and whether all fit. A stage is its ingress, type and size."""
     requests = tuple(Request(str(n), at, at, (vnf,), size) for n, (at, vnf, size) in enumerate(stages))
     encoded = EncodedScenario(Scenario(Network(tuple(nodes), tuple(map(Link, links))), requests), {})
-    placement, fits = GreedyPacker(encoded, build_graph(encoded, False, lambda: False)).pack(np.arange(len(nodes)))
+    placement, fits = GreedyPacker(AnnealingProblem(encoded), build_graph(encoded)).pack(np.arange(len(nodes)))
     loads = Counter()
     for (node, cpu), (_, _, size) in zip(placement[encoded.stages].tolist(), stages, strict=True):
         loads[nodes[node].name, cpu] += size

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from placement.solvers.search import arrays
-from placement.solvers.search.arrays import AnnealerState, Array, SearchGraph
+from placement.solvers.search.annealing import arrays
+from placement.solvers.search.annealing.arrays import AnnealerState
+from placement.solvers.search.annealing.ejection import MOST_EJECTION_MOVES
+from placement.solvers.search.annealing.problem import AnnealingProblem
+from placement.solvers.search.annealing.sweep import anneal
+from placement.solvers.search.arrays import Array, SearchGraph
 from placement.solvers.search.effort import SLICE, WorkBudget
-from placement.solvers.search.encoding import EncodedScenario
-from placement.solvers.search.kernels.annealing import anneal
-from placement.solvers.search.kernels.ejection import MOST_EJECTION_MOVES
 
 # Temperatures and prices are in units of `EncodedScenario.hop_cost`.
 _FIRST_TEMPERATURE = 0.5
@@ -41,25 +42,25 @@ class Annealer:
     """Anneals a placement, which may have violations."""
 
     def __init__(
-        self, encoded: EncodedScenario, graph: SearchGraph, start: Array, needs: Array, target: float, seed: int
+        self, problem: AnnealingProblem, graph: SearchGraph, start: Array, needs: Array, target: float, seed: int
     ) -> None:
-        self._encoded = encoded
+        self._problem = problem
         self._graph = graph
         self._best = start.copy()
-        assignment = encoded.assignment(seed, needs)
+        assignment = problem.assignment(seed, needs)
         self._state = AnnealerState(
             assignment,
             graph.distance,
             graph.fastest,
-            nearby=np.zeros((len(encoded.free), _NEARBY), np.int64),
-            pops=np.zeros(len(encoded.nodes), np.int64),
+            nearby=np.zeros((len(problem.requests), _NEARBY), np.int64),
+            pops=np.zeros(len(problem.nodes), np.int64),
             # Enough to move every stage twice, and for a number of ejection chains after that.
-            moves=np.empty(2 * len(encoded.stages) + 16 * MOST_EJECTION_MOVES, arrays.MOVE),
+            moves=np.empty(2 * len(problem.stages) + 16 * MOST_EJECTION_MOVES, arrays.MOVE),
         )
         self._run_state = assignment.run[0]
         self._run_state["target"], self._run_state["pop_share"] = target, _POP_SHARE
         # About half a typical stage, and nothing for sizes up to 3, where the excess is close to a whole stage.
-        self._run_state["overload_base"] = max(0, encoded.typical_size / 2 - 1.5)
+        self._run_state["overload_base"] = max(0, problem.typical_size / 2 - 1.5)
 
     @property
     def cost(self) -> float:
@@ -81,7 +82,7 @@ class Annealer:
     def result(self) -> Array:
         """The best feasible placement, or the present one if that is cheaper even with a new PoP for each violation."""
         assignment, run = self._state.assignment, self._run_state
-        new_pop = assignment.nodes["opening"].max() + _DETOUR_HOPS * self._encoded.hop_cost
+        new_pop = assignment.nodes["opening"].max() + _DETOUR_HOPS * self._problem.hop_cost
         repaired = run["cost"] + run["violations"] * new_pop
         if run["work"] and repaired < run["best"]:
             self._best["node"], self._best["cpu"] = assignment.stops["node"], assignment.stops["cpu"]
@@ -89,11 +90,11 @@ class Annealer:
 
     def _set_schedule(self, used: float, temperature_factor: float, price_factor: float) -> None:
         """Set the temperature and the prices for the point where this share of the budget is `used`."""
-        run, hop, left, overdue = self._run_state, self._encoded.hop_cost, 1 - used, max(0, used - _FINAL_PHASE)
+        run, hop, left, overdue = self._run_state, self._problem.hop_cost, 1 - used, max(0, used - _FINAL_PHASE)
         drop = _FIRST_TEMPERATURE * temperature_factor - _LAST_TEMPERATURE
         # A power of 1.5, by `sqrt`, which unlike `pow` gives the same bits on every machine.
         run["temperature"] = hop * (_LAST_TEMPERATURE + drop * left * math.sqrt(left))
         price = (_FIRST_PRICE + (_LAST_PRICE - _FIRST_PRICE) * used) * (1 + _FINAL_PRICE_GROWTH * overdue * overdue)
-        run["price"] = hop / self._encoded.typical_size * price * price_factor
+        run["price"] = hop / self._problem.typical_size * price * price_factor
         run["repairs"] = min(_MOST_REPAIRS, run["pops"] // _POPS_PER_REPAIR) if used > _DEFER_OPENING_UNTIL else 0
         run["max_increase"] = hop * _EARLY_MAX_INCREASE if used < _DEFER_OPENING_UNTIL else math.inf

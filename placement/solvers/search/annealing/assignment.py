@@ -1,29 +1,9 @@
 """Putting a stage on a CPU and taking it off, with the CPU counts and opening costs that follow."""
 
-from placement.solvers.search.arrays import NONE, SPARE, Array, Assignment
+from placement.solvers.search.annealing.arrays import SPARE, Assignment
+from placement.solvers.search.arrays import NONE, Array
 from placement.solvers.search.kernels.jit import inline, inner
-
-
-@inline
-def _join(array: Array, head: int, member: int) -> int:
-    """Add a member to the end of the ring at `head`, and return the ring's head."""
-    if head == NONE:
-        array[member].next = array[member].previous = member
-        return member
-    last = array[head].previous
-    array[member].next = head
-    array[member].previous = last
-    array[last].next = array[head].previous = member
-    return head
-
-
-@inline
-def _leave(array: Array, member: int) -> int:
-    """Remove a member from its ring, and return a new head for the ring: `NONE` if it is now empty."""
-    following: int = array[member].next
-    array[array[member].previous].next = following
-    array[following].previous = array[member].previous
-    return NONE if following == member else following
+from placement.solvers.search.kernels.rings import join, leave
 
 
 @inline
@@ -39,8 +19,8 @@ def assign(assignment: Assignment, stage: int, cpu: int, node: int) -> None:
     """Put a stage on a CPU of `node`, or on an idle one, which then becomes the node's."""
     stop, row, host, run = assignment.stops[stage], assignment.cpus[cpu], assignment.nodes[node], assignment.run[0]
     if row.load == 0:
-        run.idle = _leave(assignment.cpus, cpu)
-        host.head = _join(assignment.cpus, host.head, cpu)
+        run.idle = leave(assignment.cpus, cpu)
+        host.head = join(assignment.cpus, host.head, cpu)
         row.node, row.vnf, row.units = node, stop.vnf, host.units
         if host.used == 0:
             run.cost += host.opening
@@ -49,7 +29,7 @@ def assign(assignment: Assignment, stage: int, cpu: int, node: int) -> None:
         _add_supply(assignment, stop.vnf, host.units)
         _add_supply(assignment, SPARE, -host.units)
     row.load += stop.size
-    row.head = _join(assignment.stops, row.head, stage)
+    row.head = join(assignment.stops, row.head, stage)
     stop.cpu, stop.node = cpu, node
 
 
@@ -58,11 +38,11 @@ def unassign(assignment: Assignment, stage: int) -> None:
     """Take a stage off its CPU. An empty CPU becomes idle, and a node without CPUs in use closes."""
     stop, run = assignment.stops[stage], assignment.run[0]
     row, host = assignment.cpus[stop.cpu], assignment.nodes[stop.node]
-    row.head = _leave(assignment.stops, stage)
+    row.head = leave(assignment.stops, stage)
     row.load -= stop.size
     if row.load == 0:
-        host.head = _leave(assignment.cpus, stop.cpu)
-        run.idle = _join(assignment.cpus, run.idle, stop.cpu)
+        host.head = leave(assignment.cpus, stop.cpu)
+        run.idle = join(assignment.cpus, run.idle, stop.cpu)
         host.used -= 1
         if host.used == 0:
             run.cost -= host.opening

@@ -3,9 +3,10 @@
 import math
 
 from chainsteer.limits import STAGES
-from placement.solvers.search.arrays import NONE, AnnealerState, Assignment
+from placement.solvers.search.annealing.arrays import AnnealerState, Assignment
+from placement.solvers.search.annealing.moves import cpu_overload, node_overload, shift, span_detour, stage_detour, undo
+from placement.solvers.search.arrays import NONE
 from placement.solvers.search.kernels.jit import inline, inner
-from placement.solvers.search.kernels.moves import cpu_overload, node_overload, shift, span_detour, stage_detour, undo
 from placement.solvers.search.kernels.rng import random_below, random_low
 
 _MOST_STAGES_MOVED = 24

@@ -2,8 +2,8 @@
 
 import math
 
-from placement.solvers.search.arrays import NONE, AnnealerState, Array, Assignment
-from placement.solvers.search.kernels.ejection import (
+from placement.solvers.search.annealing.arrays import AnnealerState, Assignment
+from placement.solvers.search.annealing.ejection import (
     MOST_EJECTION_MOVES,
     choose_cpu,
     nearby_pop,
@@ -11,8 +11,9 @@ from placement.solvers.search.kernels.ejection import (
     shift_span,
     try_ejection_chain,
 )
+from placement.solvers.search.annealing.moves import between, span_detour, undo
+from placement.solvers.search.arrays import NONE, Array
 from placement.solvers.search.kernels.jit import inline, inner
-from placement.solvers.search.kernels.moves import between, span_detour, undo
 from placement.solvers.search.kernels.rng import random_below, random_low, random_slack
 
 _RELOCATION_SLACK = 2.0

@@ -6,12 +6,13 @@ that, which rises while its violation lasts.
 
 import math
 
-from placement.solvers.search.arrays import NONE, AnnealerState, Array, Record
-from placement.solvers.search.kernels.assignment import assign, copy_placement
-from placement.solvers.search.kernels.ejection import try_ejection_chain
+from placement.solvers.search.annealing.arrays import AnnealerState
+from placement.solvers.search.annealing.assignment import assign, copy_placement
+from placement.solvers.search.annealing.ejection import try_ejection_chain
+from placement.solvers.search.annealing.moves import between, cpu_overload, node_overload, update_violation
+from placement.solvers.search.annealing.pop_moves import try_pop_move
+from placement.solvers.search.arrays import NONE, Array, Record
 from placement.solvers.search.kernels.jit import inline, inner, kernel
-from placement.solvers.search.kernels.moves import between, cpu_overload, node_overload, update_violation
-from placement.solvers.search.kernels.pop_moves import try_pop_move
 from placement.solvers.search.kernels.rng import random_below, random_low, random_slack
 
 _CPU_MOVES = 15

@@ -5,8 +5,9 @@ A *trial* is a series of moves that is kept or undone as a whole.
 
 import numpy as np
 
-from placement.solvers.search.arrays import AnnealerState, Array, Assignment, Record
-from placement.solvers.search.kernels.assignment import assign, unassign
+from placement.solvers.search.annealing.arrays import AnnealerState, Assignment
+from placement.solvers.search.annealing.assignment import assign, unassign
+from placement.solvers.search.arrays import Array, Record
 from placement.solvers.search.kernels.jit import inline, inner
 
 _ROUNDING = 1 + 1e-6  # the delays between nodes are in single precision
