@@ -5,14 +5,28 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from ipaddress import IPv4Network, IPv6Network
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
 from chainsteer.files.scalars import tidy
 from chainsteer.wording import counted, format_rate
+from placement.model.match import PROTOCOLS, Match, PortRange, Prefix
 from topologies.network import Link, Network, Node
+
+__all__ = [
+    "FORMAT_VERSION",
+    "PROTOCOLS",
+    "Instance",
+    "InstanceKey",
+    "Match",
+    "Mode",
+    "PortRange",
+    "Prefix",
+    "Request",
+    "Scenario",
+    "Vnf",
+]
 
 FORMAT_VERSION = 2
 """The newest `version` of scenario and plan files. What uses none of its keys is written as version 1."""
@@ -21,12 +35,7 @@ Mode = Literal["bridge", "router", "tap", "proxy"]
 """How a VNF treats the frames that it is given."""
 InstanceKey = tuple[str, int]
 """A node's name and a number that tells the instances at that node apart."""
-Prefix = IPv4Network | IPv6Network
-PortRange = tuple[int, int]
-"""The first and the last port, both included."""
-
-PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "ah": 51, "icmpv6": 58, "sctp": 132}
-_PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
+_ALL_PACKETS = Match()
 _POP_KEYS = ("cpus", "units_per_cpu", "opening_cost")
 # The keys that version 2 added.
 _NEW_NODE_KEYS = ("cpu_cost", "availability")
@@ -53,62 +62,6 @@ _NEW_REQUEST_KEYS = (
     "arrival",
     "lifetime",
 )
-
-
-@dataclass(frozen=True, slots=True)
-class Match:
-    """The packets that belong to a request. `None` takes any value, so `Match()` is all IPv4 and IPv6.
-
-    `src` and `dst` are of one family, and ports come only with TCP, UDP or SCTP. `src_port` and `dst_port` hold
-    only the first range of a list: read `src_ports` and `dst_ports`.
-    """
-
-    src: Prefix | None = None
-    dst: Prefix | None = None
-    protocol: int | None = None
-    src_port: PortRange | None = None
-    dst_port: PortRange | None = None
-    more_src_ports: tuple[PortRange, ...] = ()
-    more_dst_ports: tuple[PortRange, ...] = ()
-
-    @classmethod
-    def of(
-        cls,
-        src: Prefix | None = None,
-        dst: Prefix | None = None,
-        protocol: int | None = None,
-        src_ports: Iterable[PortRange] = (),
-        dst_ports: Iterable[PortRange] = (),
-    ) -> "Match":
-        """A match with any number of port ranges, which are sorted and merged. No range means any port."""
-        sources, targets = _merged(src_ports), _merged(dst_ports)
-        return cls(src, dst, protocol, next(iter(sources), None), next(iter(targets), None), sources[1:], targets[1:])
-
-    @property
-    def src_ports(self) -> tuple[PortRange, ...]:
-        """All the ranges of source ports. None at all means any port."""
-        return (self.src_port, *self.more_src_ports) if self.src_port else ()
-
-    @property
-    def dst_ports(self) -> tuple[PortRange, ...]:
-        """All the ranges of destination ports. None at all means any port."""
-        return (self.dst_port, *self.more_dst_ports) if self.dst_port else ()
-
-    def reversed(self) -> "Match":
-        """The match of the replies."""
-        return Match(
-            self.dst, self.src, self.protocol, self.dst_port, self.src_port, self.more_dst_ports, self.more_src_ports
-        )
-
-
-def _merged(ranges: Iterable[PortRange]) -> tuple[PortRange, ...]:
-    merged: list[PortRange] = []
-    for first, last in sorted(ranges):
-        if merged and first <= merged[-1][1] + 1:
-            merged[-1] = (merged[-1][0], max(last, merged[-1][1]))
-        else:
-            merged.append((first, last))
-    return tuple(merged)
 
 
 @dataclass(frozen=True, slots=True)
@@ -173,7 +126,7 @@ class Request:
     max_delay_ms: float | None = None
     apart: tuple[tuple[str, ...], ...] = ()
     together: tuple[tuple[str, ...], ...] = ()
-    match: Match = Match()
+    match: Match = _ALL_PACKETS
     priority: int = 0
     symmetric: bool = True
     blocked_by: str | None = None
@@ -336,7 +289,7 @@ def _request(request: Request) -> dict[str, Any]:
     optional = {
         "apart": _lists(request.apart),
         "together": _lists(request.together),
-        "match": _match(request.match),
+        "match": request.match.to_dict(),
         "priority": request.priority,
         "blocked_by": request.blocked_by,
     }
@@ -346,19 +299,3 @@ def _request(request: Request) -> dict[str, Any]:
         | {key: value for key, value in optional.items() if value}
         | _changed(request, _DEFAULT_REQUEST, ("symmetric", *_NEW_REQUEST_KEYS))
     )
-
-
-def _match(match: Match) -> dict[str, Any]:
-    data = {
-        "src": None if match.src is None else str(match.src),
-        "dst": None if match.dst is None else str(match.dst),
-        "protocol": None if match.protocol is None else _PROTOCOL_NAMES.get(match.protocol, match.protocol),
-        "src_port": _ports(match.src_ports),
-        "dst_port": _ports(match.dst_ports),
-    }
-    return {key: value for key, value in data.items() if value is not None}
-
-
-def _ports(ranges: Sequence[PortRange]) -> int | str | list[int | str] | None:
-    written: list[int | str] = [first if first == last else f"{first}-{last}" for first, last in ranges]
-    return written if len(written) > 1 else next(iter(written), None)
