@@ -1,9 +1,12 @@
 """`python -m placement`."""
 
 import signal
+import sys
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -12,33 +15,38 @@ import typer
 from chainsteer.console import example_text, new_app, note, plain, progress, say, say_table
 from chainsteer.errors import InputError, Problem
 from chainsteer.files.atomic import require_writable
+from chainsteer.garbage import paused_gc
 from chainsteer.wording import counted
 from placement.check import check_plan
+from placement.experiments.cli import add_commands
 from placement.formats import load_plan, load_scenario, plan_to_json, save_plan
 from placement.model.overlaps import overlap_warning
 from placement.model.plan import Plan
 from placement.report import summary
 from placement.solvers.interface import Options
-from placement.solving.pipeline import SOLVERS, optimum_from, solve_with
+from placement.solving.pipeline import SOLVER_HELP, load_solver, optimum_from, require_options, solve_with
 from topologies.examples import example_path
 
 _MOST_CHAINS_SHOWN = 100
+_SECONDS_TO_WRITE_A_REQUEST = 5e-5
+"""Kept back from a time limit, for the plan's file and its summary."""
 
 PlanArgument = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan, as `solve -o` writes it.")]
 
 app = new_app(
-    "Place each request's VNFs at the lowest cost, and check or draw the plan.",
+    "Place each request's VNFs at the lowest cost, check or draw the plan, and compare solvers.",
     "python -m placement solve net.yaml -o plan.json",
     "python -m placement check plan.json --exact",
+    "python -m placement compare net.yaml --solver search mine:nearest --seeds 5 -o results",
 )
 
 
 @app.command(epilog=example_text("python -m placement solve net.yaml --previous plan.json -o plan.json"))
 def solve(
     source: Annotated[
-        Path | None, typer.Argument(metavar="[SCENARIO]", help="A scenario; the bundled example if left out.")
+        Path | None, typer.Argument(metavar="[SCENARIO]", help="A file or a bundled example's name. Default: paper.")
     ] = None,
-    solver: Annotated[str, typer.Option(metavar="|".join(SOLVERS), help="How to place.")] = "search",
+    solver: Annotated[str, typer.Option(metavar="NAME", help=SOLVER_HELP)] = "search",
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same plan.")] = 0,
     time_limit: Annotated[
         float | None, typer.Option(metavar="S", help="Work for this many seconds instead of the default effort.")
@@ -50,21 +58,30 @@ def solve(
     as_json: Annotated[bool, typer.Option("--json", help="Print only the plan on stdout.")] = False,
 ) -> None:
     """Find a plan for a scenario. Ctrl-C stops early with the best plan so far."""
-    path = source or example_path()
-    scenario = load_scenario(path)
-    old = None if previous is None else _load_valid_plan(previous)
-    if output is not None:
-        require_writable(output, inputs=(path, *scenario.files))
-    for line in scenario.notes:
-        note(line)
-    if overlap := overlap_warning(scenario.requests):
-        note(f"warning: {overlap}")
-    with _watched(seed, time_limit) as options:
-        plan = solve_with(scenario, solver, options, old)
+    require_options(seed, time_limit)
+    path, started = source or example_path(), time.monotonic()
+    with redirect_stdout(sys.stderr if as_json else sys.stdout):  # an own solver may print
+        load_solver(solver)
+        with progress() as update:
+            update(0, f"reading {path}")
+            scenario = load_scenario(path)
+            old = None if previous is None else _load_valid_plan(previous)
         if output is not None:
-            save_plan(plan, output)
+            require_writable(output, inputs=(path, *scenario.files))
+        for line in scenario.notes:
+            note(line)
+        if overlap := overlap_warning(scenario.requests):
+            note(f"warning: {overlap}")
+        if time_limit is not None:
+            time_limit = max(0, time_limit - _SECONDS_TO_WRITE_A_REQUEST * len(scenario.requests))
+        with _watched(seed, time_limit) as options:
+            plan = solve_with(scenario, solver, replace(options, started=started), old)
+            options.progress(1, "writing the plan")
+            with paused_gc():
+                if output is not None:
+                    save_plan(plan, output)
+                lines = summary.headline(plan) + ([] if old is None else summary.changes(old, plan))
 
-    lines = summary.headline(plan) + ([] if old is None else summary.changes(old, plan))
     if as_json:
         say(plan_to_json(plan).rstrip())
     elif 0 < len(plan.chains) <= _MOST_CHAINS_SHOWN and old is None:
@@ -112,41 +129,24 @@ def report(
     verdict: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Show what the lab observed of this plan, failures first.")
     ] = None,
+    previous: Annotated[
+        Path | None, typer.Option(metavar="PLAN", help="Show what has changed since this earlier plan.")
+    ] = None,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="The heading of the page or picture.")] = None,
 ) -> None:
     """Draw a plan as one page that needs no network."""
     from placement.report import report_format, write_report
     from placement.report.verdict_file import load_verdict
 
     report_format(output)
-    require_writable(output, inputs=(source,) if verdict is None else (source, verdict))
+    require_writable(output, inputs=tuple(filter(None, (source, verdict, previous))))
     plan = _load_valid_plan(source)
-    write_report(plan, output, None if verdict is None else load_verdict(verdict, plan))
+    old = None if previous is None else _load_valid_plan(previous)
+    write_report(plan, output, None if verdict is None else load_verdict(verdict, plan), previous=old, title=title)
     note(f"wrote {output}")
 
 
-@app.command(epilog=example_text("python -m placement bench --quick"))
-def bench(
-    quick: Annotated[bool, typer.Option("--quick", help="Few graphs and small networks: about a minute.")] = False,
-    time_limit: Annotated[
-        float | None, typer.Option(metavar="S", help="Seconds for each ILP, instead of 10, or 3 with --quick.")
-    ] = None,
-    output: Annotated[
-        Path | None,
-        typer.Option("-o", "--output", metavar="FOLDER", help="Instead of out/bench, or out/bench-quick with --quick."),
-    ] = None,
-) -> None:
-    """Rerun the paper's three experiments, in about 20 minutes. The same command resumes an interrupted run."""
-    from placement.bench import run_bench
-    from placement.bench.design import design_for
-
-    folder = output or Path("out", "bench-quick" if quick else "bench")
-    try:
-        text = run_bench(design_for(quick, time_limit), folder)
-    except KeyboardInterrupt:
-        note(f"interrupted: the results so far are in {folder}, and the same command continues from there")
-        raise
-    say(text)
-    note(f"wrote runs.csv, summary.md and three plots in {folder}")
+add_commands(app)
 
 
 def _load_valid_plan(path: Path) -> Plan:

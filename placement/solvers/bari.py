@@ -4,16 +4,20 @@ import numpy as np
 
 from placement.model.costs import opening_cost
 from placement.model.scenario import Scenario
+from placement.solvers.baseline.limited import solve_within_limits
 from placement.solvers.baseline.occupancy import Occupancy
-from placement.solvers.baseline.region import Region, out_of_room, solve_by_region
+from placement.solvers.baseline.region import Region, out_of_room
 from placement.solvers.baseline.repacking import place_by_repacking
 from placement.solvers.baseline.viterbi import place_by_viterbi
+from placement.solvers.incremental.admission import admit_in_turn
 from placement.solvers.interface import Options, Solution
 
 
 def solve(scenario: Scenario, options: Options) -> Solution:
     """Place the requests in file order. A step costs its transit, plus the opening of a node not yet in use."""
-    return solve_by_region("bari", _fill, scenario, options)
+    return solve_within_limits(
+        "bari", _fill, lambda _: admit_in_turn(scenario, options, scenario.requests), scenario, options
+    )
 
 
 def _fill(region: Region) -> Occupancy:

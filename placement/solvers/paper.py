@@ -4,13 +4,14 @@ from collections import Counter
 
 from placement.model.scenario import Scenario
 from placement.solvers.baseline.election import elect_and_place
-from placement.solvers.baseline.region import Region, solve_by_region
+from placement.solvers.baseline.region import Region, require_only, solve_by_region
 from placement.solvers.interface import Options, Solution
 
 
 def solve(scenario: Scenario, options: Options) -> Solution:
     """Place every request in one pass. It uses no seed."""
-    return solve_by_region("paper", lambda region: elect_and_place(region, _by_centrality(region)), scenario, options)
+    require_only("paper", scenario)
+    return solve_by_region(lambda region: elect_and_place(region, _by_centrality(region)), scenario, options)
 
 
 def _by_centrality(region: Region) -> list[int]:

@@ -1,6 +1,6 @@
 """One connected component of the network with its requests, and solving a scenario one component at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -46,12 +46,17 @@ class Region:
         return occupancy
 
 
-def solve_by_region(solver: str, fill: Callable[[Region], Occupancy], scenario: Scenario, options: Options) -> Solution:
-    """Let `fill` place each region's stages, and join them by shortest paths."""
+def require_only(solver: str, scenario: Scenario, handled: Collection[str] = ()) -> None:
+    """Refuse, by its name, any key beyond the paper's problem that is not `handled`."""
     for key, owner in optional_limits(scenario):
-        raise InputError(
-            f"solver {solver!r} does not handle {key!r}, which {owner} has. Use the solver 'search' or 'exact'"
-        )
+        if key not in handled:
+            raise InputError(
+                f"solver {solver!r} does not handle {key!r}, which {owner} has. Use the solver 'search' or 'exact'"
+            )
+
+
+def solve_by_region(fill: Callable[[Region], Occupancy], scenario: Scenario, options: Options) -> Solution:
+    """Let `fill` place each region's stages, and join them by shortest paths."""
     paths = ShortestPaths(scenario.network)
     routes = dict(options.pinned)
     for region in _regions(scenario, options, paths):

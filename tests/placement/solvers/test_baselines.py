@@ -1,10 +1,12 @@
 """The one-pass heuristics. `solve` checks each plan, so a plan that comes back is a valid one."""
 
+from dataclasses import replace
 from random import Random
 
+import networkx
 import pytest
 
-from placement import Infeasible, InputError, scenario_from_dict, solve
+from placement import Infeasible, InputError, check_plan, scenario_from_dict, solve
 from placement.solvers.baseline import election, viterbi
 from topologies.sources.generate import paper_scenario
 
@@ -108,9 +110,31 @@ def test_unequal_and_nearly_full_pops_give_a_valid_plan_or_an_honest_failure(sol
     assert outcomes.count(14) >= 20
 
 
-@pytest.mark.parametrize("solver", BASELINES)
+@pytest.mark.parametrize("solver", ["bari", "random"])
+def test_link_capacities_and_delay_limits_are_honoured_and_change_nothing_until_they_bind(solver):
+    overloaded = 0
+    for seed in range(3):
+        data = paper_scenario(15, 15, seed=seed)
+        free = solve(scenario_from_dict(data), solver)
+        assert solve(scenario_from_dict(data | {"link": {"capacity": 999}}), solver).chains == free.chains
+        tight = scenario_from_dict(data | {"link": {"capacity": 7}})
+        overloaded += bool(check_plan(replace(free, scenario=tight)))
+        assert len(solve(tight, solver).chains) == 15
+
+        graph = tight.network.to_networkx()
+        for request in data["requests"]:
+            request["max_delay_ms"] = networkx.shortest_path_length(graph, request["ingress"], request["egress"])
+        assert solve(scenario_from_dict(data | {"link": {"delay_ms": 1}}), solver).cost.links < free.cost.links
+    assert overloaded
+
+
 @pytest.mark.parametrize(
-    ("key", "value"), [("capacity", 9), ("max_delay_ms", 9), ("apart", [["x", "y"]]), ("together", [["x", "y"]])]
+    ("solver", "key", "value"),
+    [
+        ("paper", "capacity", 9),
+        ("paper", "max_delay_ms", 9),
+        *((solver, key, [["x", "y"]]) for solver in BASELINES for key in ("apart", "together")),
+    ],
 )
 def test_constraints_beyond_the_paper_are_refused_by_name(solver, key, value):
     link, request = {"ends": ["a", "b"]}, {"name": "r", "ingress": "a", "egress": "b", "chain": ["x", "y"]}

@@ -1,14 +1,14 @@
 """The whole bench on real solvers, at a tiny size, and its command."""
 
-import threading
+import multiprocessing
 from xml.etree import ElementTree
 
 import pytest
 
 from placement import scenario_from_dict, solve
-from placement.bench import run_bench, trials
-from placement.bench.design import Design, Point, Trial
-from placement.bench.results_file import ResultsFile
+from placement.experiments.paper import run_bench, trials
+from placement.experiments.paper.design import Design, Point, Trial
+from placement.experiments.paper.results_file import ResultsFile
 from topologies.sources.generate import paper_scenario
 
 TINY = Design(graphs=2, ilp_seconds=0.05, requests=(2,), nodes=(6,), opening_costs=(100, 2500), bari_nodes=6)
@@ -24,8 +24,9 @@ def test_the_full_design_is_the_papers():
     assert {trial.point for trial in planned if trial.solver == "search"} == {trial.point for trial in planned}
 
 
+@pytest.mark.slow
 def test_a_trial_is_what_solve_gives_on_the_generated_scenario():
-    result = trials.measure(Trial(Point(10, 10, "B", 700), 3, "random", None), threading.Event())
+    ((_, result),) = trials.run_trials([Trial(Point(10, 10, "B", 700), 3, "random", None)])
     plan = solve(scenario_from_dict(paper_scenario(10, 10, "B", 3, 700)), "random", seed=3)
     assert (result.opening, result.links) == (plan.cost.opening, plan.cost.links)
     assert 0 < result.least_opening + result.least_links <= plan.lower_bound
@@ -54,7 +55,7 @@ def test_an_interrupted_run_goes_on_where_it_stopped(tmp_path, monkeypatch, caps
         words = " ".join(ElementTree.parse(tmp_path / f"bench-{rival}.svg").getroot().itertext())
         assert all(solver in words for solver in (rival, "paper", "search"))
 
-    monkeypatch.setattr(trials, "measure", None)
+    monkeypatch.setattr(trials, "_run", None)
     assert run_bench(TINY, tmp_path) == summary
 
 
@@ -64,7 +65,7 @@ def test_closing_the_run_stops_the_ilps_at_work():
     running = trials.run_trials([Trial(Point(3, 1), 0, "ilp", 10_000), *endless])
     assert next(running)[1].proven
     running.close()
-    assert not any(thread.name.startswith(("bench", "cpsat")) for thread in threading.enumerate())
+    assert not multiprocessing.active_children()
 
 
 @pytest.mark.slow

@@ -1,19 +1,16 @@
 """The paper's figures 5, 6 and 7, as SVG. A solver has its own marker as well as its own colour."""
 
-import io
 import math
 from collections.abc import Mapping, Sequence
 from statistics import fmean, stdev
-from typing import Any
 
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, PercentFormatter
 
-from placement.bench.claims import Measure
-from placement.bench.design import Point
-from placement.bench.results import Results
+from placement.experiments.charts import as_logarithmic, as_percent, chart_style, rendered
+from placement.experiments.paper.claims import Measure
+from placement.experiments.paper.design import Point
+from placement.experiments.paper.results import Results
 
 _LOOKS = {
     "paper": ("#0072b2", "o"),
@@ -23,22 +20,11 @@ _LOOKS = {
     "random": ("#e69f00", "v"),
     "bari": ("#d55e00", "^"),
 }
-_STYLE: dict[Any, Any] = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "bench",
-    "font.size": 9,
-    "font.family": "sans-serif",
-    "font.sans-serif": ["DejaVu Sans"],
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlesize": 10,
-    "axes.titlelocation": "left",
-}
 
 
-def figures(results: Results) -> dict[str, str]:
+def figures(results: Results) -> dict[str, bytes]:
     """A picture for each experiment, by the name of the solver that the heuristic is compared with."""
-    with rc_context(_STYLE):
+    with chart_style():
         return {name: _svg(draw(results)) for name, draw in (("ilp", _ilp), ("random", _random), ("bari", _bari))}
 
 
@@ -49,8 +35,8 @@ def _ilp(results: Results) -> Figure:
     _mark(cost, 1.15, "claim")
     _draw(time, results.seconds, points, ("paper", "search", "exact", "ilp"))
     _mark(time, results.design.ilp_seconds, "limit")
-    _as_percent(cost)
-    _as_seconds(time)
+    as_percent(cost)
+    as_logarithmic(time, " s")
     return figure
 
 
@@ -61,7 +47,7 @@ def _random(results: Results) -> Figure:
             points = {point: point.nodes for point in results.design.against_random(kind)}
             _draw(axes, measure, points, ("random", "paper", "search"), kind)
         _mark(axes, claim, "claim")
-        _as_percent(axes)
+        as_percent(axes)
     return figure
 
 
@@ -71,8 +57,8 @@ def _bari(results: Results) -> Figure:
     for axes, measure in ((cost, results.above_bound), (time, results.seconds)):
         _draw(axes, measure, points, ("bari", "paper", "search"))
         axes.set_xticks(list(points.values()), [f"{point.opening_cost:,}" for point in points])
-    _as_percent(cost)
-    _as_seconds(time)
+    as_percent(cost)
+    as_logarithmic(time, " s")
     return figure
 
 
@@ -110,20 +96,7 @@ def _mark(axes: Axes, level: float, text: str) -> None:
     axes.text(1.01, level, text, transform=axes.get_yaxis_transform(), color="0.35", verticalalignment="center")
 
 
-def _as_percent(axes: Axes) -> None:
-    axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter(PercentFormatter())
-
-
-def _as_seconds(axes: Axes) -> None:
-    axes.set_yscale("log")
-    axes.minorticks_off()
-    axes.yaxis.set_major_formatter(FormatStrFormatter("%g s"))
-
-
-def _svg(figure: Figure) -> str:
+def _svg(figure: Figure) -> bytes:
     lines, labels = figure.axes[-1].get_legend_handles_labels()
     figure.legend(lines, labels, loc="outside lower center", ncols=len(labels), frameon=False, columnspacing=1.2)
-    text = io.StringIO()
-    figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return text.getvalue()
+    return rendered(figure, "svg")

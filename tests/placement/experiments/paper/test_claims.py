@@ -2,8 +2,8 @@
 
 import pytest
 
-from placement.bench.claims import findings
-from tests.placement.bench.samples import results
+from placement.experiments.paper.claims import findings
+from tests.placement.experiments.paper.samples import results
 
 
 def failed(measured):

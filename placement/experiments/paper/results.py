@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from placement.bench.design import Design, Point, Trial
-from placement.bench.trials import Result
+from placement.experiments.paper.design import Design, Point, Trial
+from placement.experiments.paper.trials import Result
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 
-from placement.bench.claims import findings
-from placement.bench.design import Point
-from placement.bench.results import Results
+from placement.experiments.paper.claims import findings
+from placement.experiments.paper.design import Point
+from placement.experiments.paper.results import Results
+from placement.experiments.tables import duration, markdown_table
 
 _TableRow = Mapping[str, object]
 
@@ -23,7 +24,7 @@ def summary(results: Results) -> str:
         f"Cost above the bound and time, on {priced[0].nodes} nodes": [_price(results, point) for point in priced],
         "The paper's claims": _claims(results),
     }
-    tables = (f"### {title}\n\n{_table(rows)}" for title, rows in sections.items())
+    tables = (f"### {title}\n\n{markdown_table(rows)}" for title, rows in sections.items())
     return "\n\n".join([f"Means over {design.graphs} seeded graphs a point.", *tables])
 
 
@@ -78,16 +79,8 @@ def _percent(values: Sequence[float], decimals: int = 2) -> str:
 
 
 def _time(values: Sequence[float]) -> str:
-    seconds = fmean(values)
-    return f"{seconds * 1000:.1f} ms" if seconds < 0.1 else f"{seconds:.2f} s"
+    return duration(fmean(values))
 
 
 def _count(results: Results, graphs: int) -> str:
     return f"{graphs} of {results.design.graphs}"
-
-
-def _table(rows: Sequence[_TableRow]) -> str:
-    header, *body = [list(rows[0]), *([str(cell) for cell in row.values()] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(header, *body, strict=True)]
-    lines = (header, ["-" * width for width in widths], *body)
-    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)

@@ -1,7 +1,7 @@
 """The summary shows each figure in its place, and hides no ILP that was cut short."""
 
-from placement.bench.tables import summary
-from tests.placement.bench.samples import results
+from placement.experiments.paper.tables import summary
+from tests.placement.experiments.paper.samples import results
 
 
 def rows(measured):

@@ -6,8 +6,9 @@ from pathlib import Path
 from chainsteer.errors import InputError, Problem
 from chainsteer.files.atomic import write_atomically
 from chainsteer.files.text import read_text
-from placement.bench.design import Point, Trial
-from placement.bench.trials import Result
+from placement.experiments.paper.design import Point, Trial
+from placement.experiments.paper.trials import Result
+from placement.experiments.tables import append_text, csv_line, make_folder
 
 _HEADER = ",".join((*Point._fields, *Trial._fields[1:], *Result._fields))
 _WAY_OUT = "Move the file away, or choose another folder with -o"
@@ -19,11 +20,8 @@ class ResultsFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.results: dict[Trial, Result] = {}
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            text = read_text(path).content if path.exists() else ""
-        except OSError as error:
-            raise InputError(Problem(f"cannot keep the results here: {error.strerror}", str(path))) from None
+        make_folder(path.parent)
+        text = read_text(path).content if path.exists() else ""
         header, *rows = (text or _HEADER).split("\n")
         if header != _HEADER:
             raise InputError(Problem(f"this file was not written by `bench`. {_WAY_OUT}", str(path), 1))
@@ -43,17 +41,9 @@ class ResultsFile:
 
     def add(self, trial: Trial, result: Result) -> None:
         """Keep a result, as the file holds it: a resumed run then reports what an unbroken one would."""
-        row = ",".join(map(_cell, (*trial.point, *trial[1:], *result._replace(seconds=round(result.seconds, 6)))))
-        try:
-            with self.path.open("a", encoding="utf-8", newline="") as file:
-                file.write(f"{row}\n")
-        except OSError as error:
-            raise InputError(Problem(f"cannot write this file: {error.strerror}", str(self.path))) from None
-        self.results.update([_parse(row)])
-
-
-def _cell(value: str | float | None) -> str:
-    return "" if value is None else value if isinstance(value, str) else f"{value:.15g}"
+        row = csv_line((*trial.point, *trial[1:], *result._replace(seconds=round(result.seconds, 6))))
+        append_text(self.path, row)
+        self.results.update([_parse(row.rstrip())])
 
 
 def _parse(row: str) -> tuple[Trial, Result]:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from placement.bench.design import Point
-from placement.bench.results import Results
+from placement.experiments.paper.design import Point
+from placement.experiments.paper.results import Results
 
 Measure = Callable[[Point, str], list[float]]
 

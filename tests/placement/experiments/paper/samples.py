@@ -1,8 +1,8 @@
 """Made-up results, whose means are easy to work out."""
 
-from placement.bench.design import Design
-from placement.bench.results import Results
-from placement.bench.trials import Result
+from placement.experiments.paper.design import Design
+from placement.experiments.paper.results import Results
+from placement.experiments.paper.trials import Result
 
 DESIGN = Design(graphs=2, requests=(5, 10), nodes=(20,), opening_costs=(100, 2500))
 AS_CLAIMED = {

@@ -3,9 +3,9 @@
 import pytest
 
 from placement import InputError
-from placement.bench.design import Point, Trial
-from placement.bench.results_file import ResultsFile
-from placement.bench.trials import Result
+from placement.experiments.paper.design import Point, Trial
+from placement.experiments.paper.results_file import ResultsFile
+from placement.experiments.paper.trials import Result
 
 KEPT = {
     Trial(Point(10, 5), 0, "paper", None): Result(0.001234, False, 5000, 180, 5000, 170),

@@ -1,23 +1,20 @@
-"""The three experiments of Tastevin, Obadia and Bouet, run again.
+"""The three experiments of Tastevin, Obadia and Bouet, as a fixed comparison with tables and plots of its own.
 
 `design` lists the trials, `trials` runs them, and `results_file` saves each result, so that a run can resume.
 `results` pairs them up by graph, for the `tables`, the verdicts on the paper's `claims`, and the `plots`.
 """
 
-import sys
 from contextlib import closing
 from pathlib import Path
 
 from chainsteer.console import note, progress
 from chainsteer.files.atomic import write_atomically
-from placement.bench.design import Design, Trial
-from placement.bench.plots import figures
-from placement.bench.results import Results
-from placement.bench.results_file import ResultsFile
-from placement.bench.tables import summary
-from placement.bench.trials import run_trials
-
-_LINES_IN_A_LOG = 20
+from placement.experiments.paper.design import Design, Trial
+from placement.experiments.paper.plots import figures
+from placement.experiments.paper.results import Results
+from placement.experiments.paper.results_file import ResultsFile
+from placement.experiments.paper.tables import summary
+from placement.experiments.paper.trials import run_trials
 
 
 def run_bench(design: Design, folder: Path) -> str:
@@ -40,7 +37,4 @@ def _complete(results_file: ResultsFile, trials: list[Trial]) -> None:
         update(kept / len(trials), "loading the solvers")
         for done, (trial, result) in enumerate(finished, kept + 1):
             results_file.add(trial, result)
-            line = f"{done} of {len(trials)}: {trial.solver} on {trial.point}"
-            update(done / len(trials), line)
-            if not sys.stderr.isatty() and done * _LINES_IN_A_LOG % len(trials) < _LINES_IN_A_LOG:
-                note(line)
+            update(done / len(trials), f"{done} of {len(trials)}: {trial.solver} on {trial.point}")
