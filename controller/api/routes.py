@@ -106,8 +106,8 @@ class Routes:
             raise Refusal(HTTPStatus.METHOD_NOT_ALLOWED, error, {"Allow": ""})
         try:
             wanted = self._token()
-        except InputError as error:
-            log.error("no upload is taken: %s", error)
+        except InputError as unreadable:
+            log.error("no upload is taken: %s", unreadable)
             raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, "the controller cannot read its token file") from None
         scheme, _, given = authorization.strip().partition(" ")
         # Hashes have one length, so the time taken does not even tell how long the token is.

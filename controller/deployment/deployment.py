@@ -7,7 +7,7 @@ from typing import NamedTuple
 from controller.compiler.program import Program, compile_routes
 from controller.compiler.routes import ChainKey, ChainRoutes, planned_routes, reroute
 from controller.compiler.vnfs.slots import SlotsInUse
-from controller.deployment.counters import lane_hops, lane_sample
+from controller.deployment.counters import Sampler
 from controller.deployment.long_names import is_record, may_be_cut
 from controller.deployment.loss import LossMonitor
 from controller.deployment.ports import Binding, ResolvedPorts, resolve
@@ -22,9 +22,6 @@ from placement.model.plan import Plan
 from topologies.network import Hop
 
 _UNSEEN = ResolvedPorts({}, {})  # the ports of a switch that has never connected
-_SAMPLE_SECONDS = 1
-"""How often the counts are read for the verdicts on loss, unless that would read more than `_RULES_PER_SECOND`."""
-_RULES_PER_SECOND = 10_000
 
 
 class ChainState(NamedTuple):
@@ -47,8 +44,7 @@ class Deployment:
         self.loss = LossMonitor()
         self.standbys = StandbyMonitor()
         self.retired = RetiredInstances()
-        self._sample_at = now + _SAMPLE_SECONDS
-        self._sampled: list[SwitchState] = []  # the switches whose counts have been asked for
+        self._sampler = Sampler(self.loss, now)
         self._records: dict[str, frozenset[Rule]] = {}  # by node, the rules that identify its long port names
         self._drain, self._linger = drain, linger
         self._waits: dict[int, WaitLevel] = {}
@@ -95,7 +91,8 @@ class Deployment:
             switch.audit(now)
         drained = any(self._stepped_at < since + self._drain <= now for since in self.steps.idle_since.values())
         drained |= any(self._stepped_at < deadline <= now for deadline in self.steps.lingering.values())
-        return self._sample(now) or drained or now >= self.standbys.due_at or self._waits != self._waits_now(now)
+        stalls_changed = not self._stale and self._sampler.advance(self.program, self.bindings, self.switches, now)
+        return stalls_changed or drained or now >= self.standbys.due_at or self._waits != self._waits_now(now)
 
     def step(self, now: float) -> None:
         """Send each switch the change that is safe now, if there is one."""
@@ -173,43 +170,6 @@ class Deployment:
         if any(self.steps.busy or since + self._drain > self._stepped_at for since in self.steps.idle_since.values()):
             return "draining"
         return "updating" if self.steps.busy or unread else "in force"
-
-    def _sample(self, now: float) -> bool:
-        """Read all counts when it is time to, and judge them once they are in. Tell whether other lanes stall now."""
-        if now < self._sample_at or self._stale:
-            return False
-        switches = [switch for switch in self.switches.values() if switch.rules and not switch.is_silent(now)]
-        period = max(_SAMPLE_SECONDS, sum(len(switch.rules or ()) for switch in switches) / _RULES_PER_SECOND)
-        if not self._sampled:
-            # A large deployment without traffic is left to the audits, which notice when it starts.
-            if period == _SAMPLE_SECONDS or self.loss.is_active or any(switch.moved for switch in switches):
-                self._sampled = switches
-                for switch in switches:
-                    if not switch.reads_pending:
-                        switch.read(now)
-            else:
-                self._sample_at = now + _SAMPLE_SECONDS
-            return False
-        # A switch that is slow to answer delays only the verdicts on its own lanes.
-        if any(switch.reads_pending for switch in self._sampled) and now < self._sample_at + period:
-            return False
-        self._sampled, self._sample_at = [], now + period
-        moved = {cookie for switch in switches for cookie in switch.moved}
-        for switch in switches:
-            switch.moved.clear()
-        if not moved and not self.loss.is_active:
-            return False
-        before = self._stalled()
-        lanes = {lane.cookie: lane for lane in self.program.all_lanes()}
-        self.loss.observe(
-            moved & lanes.keys(),  # not the selectors
-            lambda cookie: lane_hops(lanes[cookie]),
-            lambda cookie: lane_sample(lanes[cookie], self.bindings, self.switches),
-        )
-        return self._stalled() != before
-
-    def _stalled(self) -> set[int]:
-        return {cookie for cookie, loss in self.loss.losses.items() if loss.stalled}
 
     def _waits_now(self, now: float) -> dict[int, WaitLevel]:
         """The switches that cannot be given rules now."""

@@ -96,6 +96,9 @@ class LossMonitor:
         """Whether any lane has carried packets lately."""
         return bool(self._active)
 
+    def stalled(self) -> set[int]:
+        return {lane for lane, loss in self.losses.items() if loss.stalled}
+
     def adopt(self, lanes: Iterable[int]) -> None:
         """Note lanes that were found on a switch, with counts of an unknown age."""
         self._unknown_start.update(lanes)

@@ -55,7 +55,7 @@ class _Site:
                 self._bridges[node] = alike[0]
         self._spare = [bridge.name for bridge in host.bridges if bridge not in self._bridges.values()]
         on_bridges = {each.name for bridge in self._bridges.values() for each in bridge.interfaces}
-        self._free = defaultdict(list[Interface])
+        self._free: defaultdict[str, list[Interface]] = defaultdict(list)
         for node, bridge in self._bridges.items():
             self._free[node] = [e for e in bridge.interfaces if e.name != bridge.name and e.peer not in on_bridges]
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 from chainsteer.errors import ChainsteerError, InputError
 from controller.compiler.cookies import is_ours
@@ -21,6 +21,7 @@ from controller.deployment.switch import Access, SwitchState
 from controller.inventory.sources import Source, Sources, digest, read_sources
 from controller.openflow.packets import PacketIn, PacketOut
 from controller.openflow.session import Session
+from controller.runtime.duplicates import ExtraConnections
 from controller.runtime.event_log import EventLog
 from controller.runtime.framework import VERSION, hub, in_background
 from controller.runtime.roles import Role, is_session_xid
@@ -31,8 +32,6 @@ _TICK_SECONDS = 0.02
 """How often the loop looks at the signals and the clock when nothing wakes it."""
 _BATCH_SECONDS = 0.06
 """How long the next step waits for the other switches after one has confirmed its change."""
-_TAKEOVER_SECONDS = 1
-"""How long a connection has to answer before another with the same dpid replaces it."""
 _PAUSE_AFTER_SECONDS = 0.25
 """How long the lock can be held before the service's clock stops."""
 _FRESH_SECONDS = 0.5
@@ -43,17 +42,6 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 """The cycle collector runs after so many new objects, or ten times as many during an update."""
 
 log = logging.getLogger("controller")
-
-
-class _ExtraConnection(NamedTuple):
-    """A connection with a dpid that is already connected.
-
-    If the first connection stays quiet, this is the same switch after a crash. If it answers, this is a duplicate.
-    """
-
-    dpid: int
-    ports: Mapping[int, ReportedPort]
-    since: float
 
 
 class Service:
@@ -79,7 +67,7 @@ class Service:
         self._dirty = True
         self._step_by = math.inf
         self._unconfirmed: set[int] = set()
-        self._extra_connections: dict[Session, _ExtraConnection] = {}
+        self._extra_connections = ExtraConnections()
         self._loaded_at = _timestamp()
         self._last_reload: dict[str, Any] | None = None
         self._reloads_done = 0
@@ -172,22 +160,19 @@ class Service:
                 switch.connect(session, ports, now)
                 self.role.claim(switch)
             else:
-                self._extra_connections[session] = _ExtraConnection(dpid, ports, now)
-                if not switch.reads_pending:
-                    switch.read(now)
+                self._extra_connections.add(switch, session, ports, now)
 
     def disconnected(self, dpid: int, session: Session) -> None:
         with self._changing() as now:
             if switch := self._switch(dpid, session):
                 switch.disconnect(now)
-            self._extra_connections.pop(session, None)
+            self._extra_connections.remove(session)
 
     def ports_changed(self, dpid: int, session: Session, ports: Mapping[int, ReportedPort]) -> None:
         with self._changing():
             if switch := self._switch(dpid, session):
                 switch.ports = ports
-            elif session in self._extra_connections:
-                self._extra_connections[session] = self._extra_connections[session]._replace(ports=ports)
+            self._extra_connections.ports_changed(session, ports)
 
     def barrier_passed(self, dpid: int, session: Session, xid: int) -> None:
         with self._locked() as now:
@@ -298,17 +283,9 @@ class Service:
 
     def _resolve_extra_connections(self, now: float) -> None:
         """Decide of each extra connection whether it is a duplicate or replaces the first one."""
-        duplicates = set()
-        for session, (dpid, ports, since) in list(self._extra_connections.items()):
-            switch = self._deployment.switch(dpid, now)
-            if switch.channel and switch.heard_at >= since:
-                duplicates.add(dpid)
-            elif switch.channel is None or now > since + _TAKEOVER_SECONDS:
-                if switch.channel:
-                    switch.channel.close()  # if it was only slow, it will reconnect instead of waiting for ever
-                switch.connect(session, ports, now)
-                self.role.claim(switch)
-                del self._extra_connections[session]
+        for switch in self._extra_connections.replace_quiet(self._deployment, now):
+            self.role.claim(switch)
+        duplicates = self._extra_connections.duplicates(self._deployment, now)
         for dpid, switch in self._deployment.switches.items():
             if switch.has_duplicate != (dpid in duplicates):
                 switch.has_duplicate, self._dirty = dpid in duplicates, True

@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,9 @@ from typer.testing import CliRunner
 
 from chainsteer.errors import ChainsteerError
 from controller.api.address import parse_address
+from controller.api.token import read_token
 from controller.cli import app
+from controller.runtime.settings import Settings
 from emulation.lab.programs import read_log, start, wait_until
 from placement import InputError
 from tests.emulation.isolated import isolated
@@ -55,6 +58,11 @@ def test_the_skeleton_gives_rules_for_all_switches_or_one(tmp_path):
         (("run", *FILES, "--tls-cert", "a.pem"), "TLS needs all of"),
         (("run", *FILES, "--http", "127.0..1:80"), "--http: '127.0..1' is not a host name"),
         (("status", "--wait", "--http", f"{'x' * 64}:80"), "is not a host name"),
+        (("run", *FILES, "--linger", "-1"), "--linger: expected 0 to"),
+        (("run", *FILES, "--token-file", PLAN), "--token-file needs --http"),
+        (("run", *FILES, "--http", "80", "--token-file", PLAN), "plan.json: expected one word of ASCII characters"),
+        (("run", *FILES, "--http", "80", "--http-key", PLAN), "HTTPS needs both"),
+        (("apply", "--token-file", PLAN), "there is nothing to apply"),
         (("status", "--timeout", "-1"), "--timeout: expected a number of seconds"),
     ],
 )
@@ -69,6 +77,17 @@ def test_a_plan_that_skips_a_stage_is_never_deployed(tmp_path):
     (tmp_path / "plan.json").write_text(json.dumps(plan))
     with pytest.raises(InputError, match="this plan is not valid: request 'web': passes"):
         invoke("rules", tmp_path / "plan.json", *FILES[1:])
+
+
+def test_a_token_needs_tls_beyond_loopback(tmp_path):
+    (tmp_path / "token").write_text("\ufeffsecret\r\n")
+    settings = Settings(Path(PLAN), Path(PLAN), parse_address("8080", "--http"), token_file=tmp_path / "token")
+    settings.check()
+    assert read_token(tmp_path / "token") == "secret"
+    everywhere = replace(settings, http=parse_address("0.0.0.0:8080", "--http"))  # only checked, never bound
+    with pytest.raises(InputError, match="in the clear"):
+        everywhere.check()
+    replace(everywhere, http_cert=Path(PLAN), http_key=Path(PLAN)).check()
 
 
 def test_status_says_how_to_start_a_controller(taken):
