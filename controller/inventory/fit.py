@@ -88,7 +88,8 @@ def _respelled(entries: Mapping[str, _Entry], names: Names) -> dict[str, _Entry]
 
 def used_instances(plan: Plan) -> Collection[str]:
     """The ids of the instances that a chain or a standby passes."""
-    return dict.fromkeys(name for chain in plan.chains for each in chain.with_standby for name in each.instances)
+    chains = (*plan.chains, *(chain.standby for chain in plan.chains if chain.standby))
+    return dict.fromkeys([name for chain in chains for name in chain.instances])
 
 
 def _served(plan: Plan) -> list[Request]:

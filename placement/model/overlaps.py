@@ -14,6 +14,7 @@ _Box = tuple[_Range, ...]
 _ONE_FAMILY: dict[int | None, tuple[int, ...]] = {PROTOCOLS["icmp"]: (4,), PROTOCOLS["icmpv6"]: (6,)}
 _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 _ALL_PORTS = (0, 0xFFFF)
+_AXES = (1, 2, 5, 4, 3, 0)  # the fields of a box, starting with those that tell most matches apart
 _EVERYTHING = Match()
 
 
@@ -38,7 +39,7 @@ def overlapping_pairs(matches: Sequence[Match]) -> Iterator[tuple[int, int]]:
     """The indices of each overlapping pair, the lower one first. There can be very many, so they come one by one."""
     boxes = [_box(match) for match in matches]
     groups = [list(range(len(boxes)))] if len(boxes) > 1 else []
-    for axis in range(len(boxes[0])) if groups else ():
+    for axis in _AXES:
         groups = [part for group in groups for part in _connected(boxes, group, axis) if len(part) > 1]
     for group in groups:
         for one, other in _sweep(boxes, group):
@@ -164,14 +165,16 @@ def _box(match: Match) -> _Box:
     versions = families(match)
     return (
         (versions[0], versions[-1]),
-        _addresses(match.src),
-        _addresses(match.dst),
+        address_range(match.src),
+        address_range(match.dst),
         (0, 0xFF) if match.protocol is None else (match.protocol, match.protocol),
-        *((ranges[0][0], ranges[-1][1]) if ranges else _ALL_PORTS for ranges in (match.src_ports, match.dst_ports)),
+        (match.src_port[0], match.src_ports[-1][1]) if match.src_port else _ALL_PORTS,
+        (match.dst_port[0], match.dst_ports[-1][1]) if match.dst_port else _ALL_PORTS,
     )
 
 
-def _addresses(prefix: Prefix | None) -> _Range:
+def address_range(prefix: Prefix | None) -> _Range:
+    """The first and the last address of a prefix, as numbers."""
     if prefix is None:
         return 0, 1 << 128
     first = int(prefix.network_address)

@@ -15,7 +15,7 @@ from controller.rules.actions import Action, Port, SetField
 from controller.rules.rule import CLASSIFY, STEER, Rule
 from placement.model.overlaps import Direction
 from placement.model.plan import Plan
-from placement.model.scenario import Match
+from placement.model.scenario import Match, Prefix
 
 DESTINATION_FIELD = "reg0"
 
@@ -52,6 +52,11 @@ class Claim(NamedTuple):
     def packets(self) -> Match:
         """The packets claimed, as they arrive on the port."""
         return self.match.reversed() if self.reply else self.match
+
+    @property
+    def destination(self) -> Prefix | None:
+        """The addresses that those packets go to."""
+        return self.match.src if self.reply else self.match.dst
 
     @property
     def direction(self) -> Direction:

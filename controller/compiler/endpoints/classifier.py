@@ -81,7 +81,8 @@ def classify(node: str, port: Port, claims: list[Claim], *, passes: bool = False
     if passes:
         rules.append(Rule(SHARED, CLASSIFY, OTHER_TRAFFIC, port, (NOT_PASSED,), PASS))
     else:
-        rules += (*icmp_errors.certain_rules(claims), *sources.listed_rules(claims))
+        rules += sources.listed_rules(claims)
+    rules += icmp_errors.port_rules(claims, passes=passes)
     rules += fragments.taking(where, claims)
     rules += neighbours.port_rules(where, port, claims, passes=passes)
     learning = tuple(lan.learning_rules(claim.endpoint for claim in claims))

@@ -22,6 +22,8 @@ RULES = (Rule(SHARED, CLASSIFY, SECOND_LOOKUP.start, None, (is_kind(Kind.FRAGMEN
 
 def catching(claim: Claim, priority: int, *, second_lookup: bool) -> Iterator[Rule]:
     """The rules for the fragments that may belong to a claim. They drop, or start a second lookup."""
+    if claim.match.protocol is None:
+        return
     actions = look_up_as(Kind.FRAGMENT) if second_lookup else ()
     match, endpoint = claim.packets, claim.endpoint
     for family in families(match):
@@ -50,7 +52,7 @@ def losers(claims: list[Claim], *, passes: bool) -> tuple[str, ...]:
     return tuple(
         claim.request
         for claim in claims
-        if claim.cookie != SHARED
+        if claim.cookie != SHARED and claim.match.protocol is not None
         for family in families(claim.match)
         if hides_fragments(claim.match, family) and not any(_takes_all(taker, claim, family) for taker in takers)
     )

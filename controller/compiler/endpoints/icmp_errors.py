@@ -20,13 +20,15 @@ from controller.compiler.endpoints.layout import (
     is_kind,
     look_up_as,
 )
-from controller.compiler.endpoints.matches import ETH_TYPES, TRANSPORTS, VLAN_PRESENT, network_terms
+from controller.compiler.endpoints.matches import ETH_TYPES, TRANSPORTS, VLAN_PRESENT, Terms, address_terms, in_vlan
 from controller.compiler.endpoints.punts import Reason, punt
 from controller.compiler.lanes import ENDPOINT, ROLE_FIELD
 from controller.rules.actions import Action, Resubmit, SetField
 from controller.rules.rule import CLASSIFY, STEER, Rule
-from placement.model.overlaps import families
-from placement.model.scenario import Match
+from placement.model.overlaps import address_range, families
+
+_IS_ERROR = is_kind(Kind.ICMP_ERROR)
+_PUNT = punt(Reason.ICMP_ERROR)
 
 RULES = (
     *(
@@ -46,18 +48,22 @@ RULES = (
         for family, types in ERROR_TYPES.items()
         for icmp_type in types
     ),
-    Rule(SHARED, CLASSIFY, SECOND_LOOKUP.start, None, (is_kind(Kind.ICMP_ERROR),), punt(Reason.ICMP_ERROR)),
+    Rule(SHARED, CLASSIFY, SECOND_LOOKUP.start, None, (_IS_ERROR,), _PUNT),
 )
 
 
-def certain_rules(claims: list[Claim]) -> Iterator[Rule]:
-    """The rules for the errors whose destination fits only one of a port's claims."""
-    contested = {claim for group in sharing_a_vlan(claims) for claim in _contested(group)} if claims[1:] else ()
-    for claim in claims:
-        if claim not in contested:
-            versions = families(claim.match)
-            terms = network_terms(Match(dst=claim.packets.dst), versions[0]) if len(versions) == 1 else ()
-            yield claim.rule(SECOND_LOOKUP.start + 1, (*terms, is_kind(Kind.ICMP_ERROR)))
+def port_rules(claims: list[Claim], *, passes: bool) -> Iterator[Rule]:
+    """The rules for the errors on one port that need no controller."""
+    priority = SECOND_LOOKUP.start + 1
+    if passes:  # an error that fits a request may still be about other traffic
+        port = claims[0].endpoint.port
+        yield Rule(SHARED, CLASSIFY, priority, port, (_IS_ERROR,), look_up_as(Kind.ORDINARY))
+        for claim in claims:
+            yield Rule(SHARED, CLASSIFY, priority + 1, port, in_vlan(claim.endpoint.vlan, _errors_for(claim)), _PUNT)
+        return
+    # Hashing a claim is slow, so they are told apart by identity.
+    contested = {id(claim) for group in sharing_a_vlan(claims) for claim in _contested(group)} if claims[1:] else ()
+    yield from (claim.rule(priority, _errors_for(claim)) for claim in claims if id(claim) not in contested)
 
 
 def actions_for(frame: Frame, classifier: Sequence[Rule]) -> tuple[Action, ...]:
@@ -74,12 +80,17 @@ def actions_for(frame: Frame, classifier: Sequence[Rule]) -> tuple[Action, ...]:
     return (role, *rule.actions, Resubmit(STEER)) if rule.goto == STEER else ()
 
 
+def _errors_for(claim: Claim) -> Terms:
+    """The match on the errors that are addressed to a claim's destination."""
+    first, *others = families(claim.match)
+    return (_IS_ERROR,) if others else (*address_terms(first, None, claim.destination), _IS_ERROR)
+
+
 def _contested(claims: list[Claim]) -> Iterator[Claim]:
     """The claims that share a destination address with another."""
     spans = []
     for index, claim in enumerate(claims):
-        prefix = claim.packets.dst
-        first, last = (int(prefix.network_address), int(prefix.broadcast_address)) if prefix else (0, 1 << 128)
+        first, last = address_range(claim.destination)
         spans += [((family, first), (family, last), index) for family in families(claim.match)]
     # Prefixes nest or are disjoint. So each lies within the last one that began outside all others.
     spans.sort(key=lambda span: (span[0], -span[1][1]))

@@ -47,9 +47,14 @@ def fragment_match(match: Match, family: int) -> Match:
     return Match(match.src, match.dst, match.protocol if family == 4 else None)
 
 
+def address_terms(family: int, src: Prefix | None, dst: Prefix | None) -> Terms:
+    """The terms for the packets of one IP version between two prefixes."""
+    return ETH_TYPES[family], *_prefix(f"ipv{family}_src", src), *_prefix(f"ipv{family}_dst", dst)
+
+
 def network_terms(match: Match, family: int) -> Terms:
     """The terms for a match's addresses and protocol, in one IP version."""
-    terms = (ETH_TYPES[family], *_prefix(f"ipv{family}_src", match.src), *_prefix(f"ipv{family}_dst", match.dst))
+    terms = address_terms(family, match.src, match.dst)
     return terms if match.protocol is None else (*terms, ("ip_proto", match.protocol, None))
 
 

@@ -98,6 +98,13 @@ def test_an_error_needs_no_controller_where_its_destination_fits_one_request():
         assert [arrival[:2] for arrival in walk(site, HOSTS["c1"], fields)] == [((instance,), "a1")]
 
 
+def test_an_error_for_the_operators_hosts_needs_no_controller_either():
+    site = settled("c", web=("a1 fw c1", {"match": {"src": "10.1.0.0/24"}}))
+    for dst, hosts in (("10.9.0.1", ["c2"]), ("10.1.0.1", [])):
+        fields = Sent(Packet("c1", "10.2.0.1", dst), error=True).fields()
+        assert [host for _, host, _ in walk(site, HOSTS["c1"], fields)] == hosts
+
+
 def test_every_instance_port_has_a_gate_at_every_step_of_a_plan_that_retires_it():
     site = settled(web="a1 fw b ids c1")
     for route in ("a1 ids c1", "a1 fw d nat c1"):

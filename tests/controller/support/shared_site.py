@@ -10,8 +10,6 @@ from contextlib import suppress
 from ipaddress import ip_address
 from typing import NamedTuple
 
-from os_ken.lib.packet import packet_utils
-
 from controller.compiler.endpoints import punts
 from controller.compiler.endpoints.layout import REASON_FIELD
 from controller.deployment.punts import Punts
@@ -96,7 +94,7 @@ def _ip(packet, payload):
     if src.version == 4:
         header = struct.pack("!BxHHHBB2x", 0x45, 20 + len(payload), 1, more << 13 | offset, 64, packet.protocol)
         header += src.packed + dst.packed
-        return header[:10] + packet_utils.checksum(header).to_bytes(2) + header[12:] + payload
+        return header[:10] + (-int.from_bytes(header) % 0xFFFF).to_bytes(2) + header[12:] + payload
     extension = struct.pack("!BxHI", packet.protocol, offset << 3 | more, 1) if packet.fragment else b""
     header = struct.pack("!IHBB", 6 << 28, len(extension + payload), 44 if extension else packet.protocol, 64)
     return header + src.packed + dst.packed + extension + payload
