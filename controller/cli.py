@@ -86,19 +86,21 @@ def rules(
     from controller.compiler.program import compile_routes
     from controller.compiler.routes import planned_routes
     from controller.inventory.sources import read_sources
-    from controller.openflow.ofctl import rule_lines
+    from controller.openflow.listing import Listing
 
     sources = read_sources(plan, inventory)
     nodes = sources.plan.scenario.network.node
     if switch is not None and switch not in nodes:
         raise InputError(f"--switch: the plan has no node named {switch!r}.{suggestion(switch, nodes)}")
+    listing = Listing(nodes if switch is None else {switch})
     with paused_gc():
-        program = compile_routes(sources.plan, sources.inventory, planned_routes(sources.plan, sources.inventory))
+        routes = planned_routes(sources.plan, sources.inventory)
+        program = compile_routes(sources.plan, sources.inventory, routes, sink=listing.add)
     for line in (*sources.notes, *program.warnings()):
         note(line)
     for node in nodes:
         if switch in (None, node) and node in program.rules:
-            lines = rule_lines(program.rules[node])
+            lines = listing.lines(node, program.rules[node])
             say("\n".join((f"# switch {node!r}, dpid {sources.inventory.switches[node].dpid:016x}", *lines)))
 
 

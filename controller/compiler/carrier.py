@@ -1,4 +1,4 @@
-"""How a packet carries its lane and its position in that lane. No other module knows.
+"""How a packet carries its lane and its position in that lane.
 
 Both are in a *tag*, which is written over the destination MAC. That makes no packet longer, and survives every VNF that
 works at layer 2, including those that strip VLAN tags.
@@ -12,7 +12,8 @@ from controller.rules.actions import Action, Output, OutputToOne, Port, SetField
 from controller.rules.groups import BRANCHING, Groups, branches
 from controller.rules.rule import STEER, Rule, Term
 
-LAST_POSITION = 63
+POSITION_BITS, POSITION_OFFSET = 6, 42
+LAST_POSITION = (1 << POSITION_BITS) - 1
 _FIELD = "eth_dst"
 MAC_SLOTS = range(1, 1024)
 _SLOT_PREFIX = 0x06_C5_00_00_00_00  # locally administered, and without the marker of a tag
@@ -35,17 +36,12 @@ def marks_tags(inventory: Inventory) -> bool:
 
 
 def tag(cookie: int, position: int) -> int:
-    return (position << 2 | 0b10) << 40 | lane_id(cookie)
+    return position << POSITION_OFFSET | 0b10 << 40 | lane_id(cookie)
 
 
 def has_tag(cookie: int, position: int) -> Term:
     """The match on packets that are at this position of a lane."""
     return _FIELD, tag(cookie, position), None
-
-
-def answers_tag(cookie: int, position: int) -> Term:
-    """The match on a bridging VNF's answer to a packet at this position, which has the packet's two MACs swapped."""
-    return "eth_src", tag(cookie, position), None
 
 
 def write_tag(cookie: int, position: int) -> Action:

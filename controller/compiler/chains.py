@@ -1,7 +1,7 @@
 """Compiling all of a plan's chains: their lanes, and the selectors of the requests that need them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import NamedTuple
 
@@ -11,12 +11,12 @@ from controller.compiler.choice.probes import ProbePort
 from controller.compiler.choice.selector import FAILOVER_RULES, Candidate, Part, Selector, build_selector
 from controller.compiler.cookies import Cookies, fingerprint
 from controller.compiler.endpoints import neighbours
-from controller.compiler.lane_rules import lane_rules, lay_out
+from controller.compiler.lane_rules import NodeRules, lane_rules, lay_out
 from controller.compiler.lanes import Lane, LanePair, LaneSpec, Tracking
 from controller.compiler.roles import Roles
 from controller.compiler.routes import ChainKey, ChainRoute, ChainRoutes
 from controller.compiler.steps import StepFinder
-from controller.compiler.vnfs import routed
+from controller.compiler.vnfs import bridged, routed
 from controller.compiler.vnfs.slots import Slot, SlotRequest, Slots, SlotsInUse
 from controller.inventory.fit import PortUse
 from controller.inventory.model import Inventory
@@ -26,6 +26,8 @@ from placement.model.scenario import Request
 
 Entry = Lane | Selector
 """What a classifier feeds: it has a `cookie`, a `destination_id`, and the `node` and `port` at which it starts."""
+
+RuleSink = Callable[[NodeRules], None]
 
 
 class SwitchFacts(NamedTuple):
@@ -39,12 +41,21 @@ class SwitchFacts(NamedTuple):
 
 
 class Chains:
-    """The compiled chains of a plan. `previous` only saves work."""
+    """The compiled chains of a plan. `previous` only saves work.
+
+    With a `sink`, each lane's rules are given to that and not kept, which saves most of the memory.
+    """
 
     def __init__(
-        self, plan: Plan, inventory: Inventory, routes: ChainRoutes, facts: SwitchFacts, previous: "Chains | None"
+        self,
+        plan: Plan,
+        inventory: Inventory,
+        routes: ChainRoutes,
+        facts: SwitchFacts,
+        previous: "Chains | None",
+        sink: RuleSink | None = None,
     ) -> None:
-        self._plan, self._inventory = plan, inventory
+        self._plan, self._inventory, self._sink = plan, inventory, sink
         self.roles = Roles(plan, inventory)
         self.cookies = Cookies(facts.cookies, marked=carrier.marks_tags(inventory))
         self.slots = Slots(facts.slots)
@@ -81,6 +92,8 @@ class Chains:
             lists[selector.node] += selector.rules
         for node in dict.fromkeys(port.node for ends in self.probes.values() for port in ends):
             lists[node] += FAILOVER_RULES
+        for node in {instance.node for instance in self._plan.instances} & self._inventory.switches.keys():
+            lists[node] += bridged.RULES
         for instance in self._plan.instances if self._inventory.instance_macs else ():
             if instance.id in self._inventory.instances:
                 lists[instance.node] += self._arm_rules(instance.id)
@@ -157,6 +170,9 @@ class Chains:
         lanes = []
         for side, (chain, spec) in enumerate(zip((route.forward, route.reply), specs, strict=True)):
             rules = lane_rules(layouts[side], layouts[not side], self._take_slots(key, spec, cookies[0]))
+            if self._sink:
+                self._sink(rules)
+                rules = ()
             lanes.append(Lane(chain, spec, hashes[side], spec.destination_id(), cookies[side], rules))
         pair = self.lanes[key] = LanePair(*lanes)
         return pair

@@ -1,23 +1,20 @@
 """The rules that carry the two lanes of a chain from endpoint to endpoint."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from chainsteer.errors import InputError
 from controller.compiler import carrier
 from controller.compiler.choice import probes, tracking
-from controller.compiler.endpoints.frames import PROXY_MAC
 from controller.compiler.lanes import STEP_PRIORITY, Cables, LaneSpec, Position, Visit, has_role
 from controller.compiler.roles import expecting
-from controller.compiler.vnfs import routed
+from controller.compiler.vnfs import bridged, routed
 from controller.compiler.vnfs.slots import Slot
-from controller.rules.actions import IN_PORT, Action, Clone, Output, OutputToOne, Port, Resubmit, SetField
+from controller.rules.actions import IN_PORT, Action, Clone, Output, OutputToOne, Port
 from controller.rules.rule import STEER, Rule
 
 NodeRules = tuple[tuple[str, Rule], ...]
-
-_FROM_PROXY_MAC, _STEER_AGAIN = SetField("eth_src", PROXY_MAC), Resubmit(STEER)
 
 
 class LaneLayout(NamedTuple):
@@ -92,20 +89,9 @@ def lane_rules(lane: LaneLayout, opposite: LaneLayout, slots: Mapping[int, Slot 
         for visit in spec.visits:
             if visit.mode != "tap":
                 returns.pop(visit.step, None)
-    rules += _return_rules(lane, opposite, returns)
+    visits = [(spec.steps[step].node, positions[step + 1], opposite.positions[back]) for step, back in returns.items()]
+    rules += bridged.return_rules(cookie, opposite.cookie, visits)
     return tuple(rules)
-
-
-def _return_rules(lane: LaneLayout, opposite: LaneLayout, returns: Mapping[int, int]) -> Iterator[tuple[str, Rule]]:
-    """The rules for a reset or an ICMP error that a bridging VNF sends in answer to one of the lane's packets.
-
-    The VNF swaps the two MACs, so the tag is in the source. That must go, or a learning VNF would learn the tag.
-    """
-    for step, back in returns.items():
-        node, port, role, _, _ = opposite.spec.steps[back]
-        match = (has_role(role), carrier.answers_tag(lane.cookie, lane.positions[step + 1]))
-        actions = (_FROM_PROXY_MAC, carrier.write_tag(opposite.cookie, opposite.positions[back]), _STEER_AGAIN)
-        yield node, Rule(lane.cookie, STEER, STEP_PRIORITY - 1, port, match, actions)  # type: ignore[arg-type]
 
 
 def _adapt(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from controller.compiler import carrier
 from controller.compiler.access import access_warnings, compile_access
-from controller.compiler.chains import Chains, SwitchFacts
+from controller.compiler.chains import Chains, RuleSink, SwitchFacts
 from controller.compiler.cookies import SHARED
 from controller.compiler.endpoints.claims import NodePort
 from controller.compiler.endpoints.classifier import Classifier
@@ -62,13 +62,14 @@ def compile_routes(
     installed: Iterable[int] = (),
     slots: SlotsInUse | None = None,
     damped: Collection[ChainKey] = (),
+    sink: RuleSink | None = None,
 ) -> Program:
     """Compile a plan that fits its inventory.
 
-    `previous` only saves work. For the other arguments, see `SwitchFacts`.
+    `previous` only saves work. The result lacks the lanes' rules if a `sink` takes them. See also `SwitchFacts`.
     """
     facts = SwitchFacts(installed, slots or {}, damped)
-    chains = Chains(plan, inventory, routes, facts, previous.chains if previous else None)
+    chains = Chains(plan, inventory, routes, facts, previous.chains if previous else None, sink)
     lists = chains.rule_lists()
 
     access = compile_access(plan, inventory, chains, previous.classifiers if previous else {})

@@ -50,7 +50,17 @@ _FLOW_HASH = "symmetric_l3l4+udp"
 
 def rule_lines(rules: Iterable[Rule]) -> list[str]:
     """One line for each rule, in the order of the tables and, within one, of falling priority."""
-    return [line for _, _, line in sorted((rule.table, -rule.priority, rule_text(rule)) for rule in rules)]
+    return in_table_order(map(rule_text, rules))
+
+
+def in_table_order(lines: Iterable[str]) -> list[str]:
+    """Sort the results of `rule_text` as `rule_lines` does."""
+
+    def place(line: str) -> tuple[int, int, str]:
+        _, table, priority, _ = line.split(",", 3)
+        return int(table.removeprefix("table=")), -int(priority.removeprefix("priority=")), line
+
+    return sorted(lines, key=place)
 
 
 def rule_text(rule: Rule) -> str:

@@ -10,6 +10,7 @@ LEARN      packets from a LAN: writes their sender into the next table
 HOSTS      packets for a LAN: the destination address gives the host's MAC
 PIN        requests with several chains or stateful VNFs: the connection or the flow's hash gives the lane
 FAILOVER   swaps that lane for its standby while its probes do not get through
+RETURN     puts a bridging VNF's own resets and ICMP errors on the opposite lane
 """
 
 from typing import NamedTuple
@@ -27,7 +28,8 @@ LEARN = 205
 HOSTS = 206
 PIN = 210
 FAILOVER = 211
-TABLES = (GATE, CLASSIFY, STEER, ARP, ANSWER, PUNT, LEARN, HOSTS, PIN, FAILOVER)
+RETURN = 212
+TABLES = (GATE, CLASSIFY, STEER, ARP, ANSWER, PUNT, LEARN, HOSTS, PIN, FAILOVER, RETURN)
 
 TOP = 0xFFFF
 """The highest priority. Gates have it, so that no other application's rule takes packets out of a chain."""

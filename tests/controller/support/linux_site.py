@@ -36,10 +36,12 @@ defaults
   timeout connect 60s
   timeout client 600s
   timeout server 600s
-listen transparent
-  bind 0.0.0.0:3128
-  bind :::3128 v6only
-  server original *
+listen ipv4
+  bind 0.0.0.0:3128 transparent
+  server original 0.0.0.0
+listen ipv6
+  bind [::]:3128 v6only transparent
+  server original [::]
 """
 
 
@@ -207,7 +209,9 @@ class LinuxSite:
 
         def attempt():
             sent.append(self.send(flow, **options))
-            select.select([flow], [], [], 0.2)
+            poll = select.poll()
+            poll.register(flow, select.POLLIN)
+            poll.poll(200)
             self.collect([flow])
             return sent[-1].answered or any(trip.answered for trip in sent)
 
@@ -246,8 +250,9 @@ class LinuxSite:
         ways = Counter()
         for trip in self.trips:
             request = self._flows[trip.flow]
-            chains = [list(chain) for setup in setups or (self.setup,) for chain in setup.chains(request)]
-            if (trip.source and trip.there not in chains) or (trip.answered and trip.back[::-1] not in chains):
+            chains = [_taps_last(chain) for setup in setups or (self.setup,) for chain in setup.chains(request)]
+            there, back = _taps_last(trip.there), _taps_last(trip.back[::-1])
+            if (trip.source and there not in chains) or (trip.answered and back not in chains):
                 ways[request, *trip.there, "|", *trip.back] += 1
         assert "Traceback" not in read_log("controller"), read_log("controller")
         return dict(ways)
@@ -343,10 +348,20 @@ class LinuxSite:
                 name, f"table bridge nat {{ chain c {{ type filter hook forward priority 0; {' '.join(maps)} }}; }}"
             )
         elif vnf == "proxy":
-            redirect = "iif eth0 meta l4proto tcp redirect to :3128"
-            self.nft(name, f"table inet proxy {{ chain c {{ type nat hook prerouting priority -100; {redirect}; }}; }}")
+            divert = "iif eth0 meta l4proto tcp tproxy to :3128 meta mark set 1"
+            self.nft(
+                name, f"table inet proxy {{ chain c {{ type filter hook prerouting priority -150; {divert}; }}; }}"
+            )
+            for family in FAMILIES:
+                self.run(name, *f"ip -{family} rule add fwmark 1 table 1".split())
+                self.run(name, *f"ip -{family} route add local default dev lo table 1".split())
             (FOLDER / "haproxy.cfg").write_text(_HAPROXY)
             self.run(name, "haproxy", "-D", "-n", "200", "-f", str(FOLDER / "haproxy.cfg"))
+
+
+def _taps_last(instances):
+    """A switch sends a tap's copy and the packet itself in either order."""
+    return sorted(instances, key=lambda instance: instance if mode(instance) == "tap" else "")
 
 
 def _configure_router(name):
