@@ -38,7 +38,7 @@ def limit(folder: Path) -> list[str]:
 
 
 CASES = {  # name: (the command's arguments, runs in a row, most seconds a run)
-    "example": (example, 10, 20),
+    "example": (example, 10, 10),
     "medium": (medium, 1, 90),
     "limit": (limit, 1, None),
 }

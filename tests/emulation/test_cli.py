@@ -12,11 +12,10 @@ from emulation import cli
 from emulation.lab.programs import wait_until
 from emulation.run import running
 from placement.formats import save_plan
-from tests.emulation.plans import triangle
+from tests.emulation.plans import BRIDGE, triangle
 
 RUN = [sys.executable, "-m", "emulation", "run", "--solver", "paper"]
 ODD = "[bold]Zürich $(touch x); 東京 #1 " + "long" * 20
-BRIDGE = 'ip link add w type bridge ageing_time 0; ip link set "$VNF_IN" master w; ip link set "$VNF_OUT" master w'
 
 
 @pytest.fixture
@@ -66,9 +65,12 @@ def test_commands_are_refused_without_the_flag_before_anything_happens(start, tm
         (["--verdict", "plan.json"], "plan.json: "),
         (["--verdict", "absent/v.json"], "there is no folder 'absent'"),
         (["--out", "plan.json"], "plan.json: cannot make this folder"),
+        (["--machines", "4"], "--machines must be from 1 to 3"),
+        (["--machines", "0"], "--machines must be from 1 to 3"),
+        (["--tunnel", "gre"], "--tunnel must be geneve or vxlan"),
     ],
 )
-def test_an_output_that_cannot_be_written_is_refused_before_the_lab_starts(monkeypatch, tmp_path, flags, message):
+def test_a_bad_flag_or_output_is_refused_before_the_lab_starts(monkeypatch, tmp_path, flags, message):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(running, "require_lab", lambda: None)
     monkeypatch.setattr(cli, "run_lab", None)
@@ -129,10 +131,27 @@ def test_a_failed_chain_exits_1_and_keeps_the_logs_for_the_calling_user(start, t
 
 
 @pytest.mark.lab
-def test_a_vnf_that_starts_slowly_in_the_background_is_waited_for(start, tmp_path):
-    (tmp_path / "vnf.sh").write_text(f"sleep 4; {BRIDGE}; ip link set w up; sleep 600")
-    status, out, err = finish(start(scenario(tmp_path, "setsid sh vnf.sh &"), "--allow-commands"))
+def test_a_vnf_that_starts_slowly_in_the_background_is_waited_for_and_its_kept_plan_runs_again(start, tmp_path):
+    (tmp_path / "vnf.sh").write_text(f"sleep 4; {BRIDGE}; sleep 600")
+    status, out, err = finish(start(scenario(tmp_path, "setsid sh vnf.sh &"), "--allow-commands", "--out", "a/b c"))
     assert status == 0, out + err
+    (tmp_path / "vnf.sh").write_text(BRIDGE)
+    status, out, err = finish(start("a/b c/plan.json", "--allow-commands"))
+    assert status == 0, out + err
+
+
+@pytest.mark.lab
+def test_the_capture_of_a_failed_transfer_has_its_syns(start, tmp_path):
+    """Only a real SYN has an MSS option."""
+    rule = "type filter hook forward priority filter; tcp option maxseg exists drop;"
+    net = scenario(tmp_path, f"nft 'table bridge t {{ chain c {{ {rule} }}; }}'; {BRIDGE}")
+    status, out, _ = finish(start(net, "--allow-commands", "--pcap", "pcap"))
+    assert status == 1
+    assert "r: it was lost after it entered 'own.1@a' by its first port" in out
+    assert "the transfer failed: no connection could be made" in out
+    with (tmp_path / "pcap/001-r.pcapng").open("rb") as file:
+        read = subprocess.run(["tcpdump", "-nr", "-"], stdin=file, capture_output=True, text=True, check=True)
+    assert "options [mss 1460" in read.stdout
 
 
 @pytest.mark.lab

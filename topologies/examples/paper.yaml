@@ -1,4 +1,5 @@
 # The paper's set-up: a random graph of 10 nodes and degree 3, and 10 requests of 3 VNFs out of 4 types.
+# In the lab, these VNFs are pass-through dummies, whatever their names say. The example `edge` has real ones.
 # Made by: python -m topologies generate --nodes 10 --requests 10 --seed 1
 version: 1
 topology:
