@@ -17,7 +17,7 @@ from placement.formats import load_scenario_or_plan
 from placement.model.overlaps import overlap_warning
 from placement.model.plan import Plan
 from placement.model.scenario import Scenario
-from placement.solving.pipeline import SOLVERS, solve
+from placement.solving.pipeline import SOLVER_HELP, SOLVERS, solve
 from topologies.examples import example_path
 
 _EXAMPLES = (
@@ -37,7 +37,7 @@ def run(
         Path | None,
         typer.Argument(metavar="SCENARIO|PLAN", help="A file, or a bundled example's name. Default: paper."),
     ] = None,
-    solver: Annotated[str, typer.Option(metavar="|".join(SOLVERS), help="How to place a scenario.")] = SOLVERS[0],
+    solver: Annotated[str, typer.Option(metavar="NAME", help=SOLVER_HELP)] = SOLVERS[0],
     seed: Annotated[int, typer.Option(metavar="N", help="The solver's seed.")] = 0,
     verdict: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the verdict as JSON.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the HTML report.")] = None,
