@@ -19,10 +19,11 @@ from emulation.judging.survival import (
 from emulation.lab.layout import served_requests
 from emulation.lab.network import Lab
 from emulation.lab.programs import LabError
+from emulation.lab.steered import SteeredLab
 from emulation.packets.flows import TCP, Flow
 from emulation.probing.prober import Prober, probing
 from emulation.probing.steady import SentTrip, SteadyTraffic
-from placement.model.plan import Plan
+from placement.model.plan import Chain, Plan
 from placement.model.scenario import Request
 from placement.report.verdict import DrillResult
 
@@ -53,9 +54,10 @@ def wait_for_failover_probes(lab: Lab, plan: Plan) -> None:
 class Drill:
     """The `faults` of a plan, and the `requests` that are kept under traffic. `notes` names any that cannot be."""
 
-    def __init__(self, lab: Lab, plan: Plan) -> None:
+    def __init__(self, lab: SteeredLab, plan: Plan) -> None:
         self._lab = lab
         self._plan = plan
+        self._have_failed: set[Chain] = set()
         self._flows: dict[Request, Flow] = {}
         left_out = []
         for request in served_requests(plan):
@@ -73,6 +75,7 @@ class Drill:
         """Cause one fault under traffic, repair it, and wait until everything is back on the plan."""
         layout, parts = self._lab.layout, self._plan.chains_of
         promised = {request for request in self._flows if fault.is_covered(parts[request.name], layout)}
+        self._prevent_damping(fault)
         with probing(self._lab, self._plan) as prober:
             traffic = SteadyTraffic(prober, {request: self._flow_source(prober, request) for request in self._flows})
             if not traffic.run(
@@ -103,6 +106,14 @@ class Drill:
             )
             for request, trips in traffic.trips.items()
         ]
+
+    def _prevent_damping(self, fault: DrillFault) -> None:
+        """The controller keeps new flows off a chain that has failed repeatedly. A restart makes it forget that."""
+        failing = [part for part in self._plan.chains if part.standby and fault.breaks(part, self._lab.layout)]
+        if self._have_failed.intersection(failing):
+            self._lab.restart_controller()
+            self._have_failed.clear()
+        self._have_failed.update(failing)
 
     def _flow_source(self, prober: Prober, request: Request) -> Callable[[], Flow]:
         """One flow that lasts through the fault. TCP gets a new one for each trip, and so does a split request."""

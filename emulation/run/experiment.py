@@ -31,7 +31,7 @@ class Experiment:
         self._settings = settings
         self._layout = lay_out(plan, machines=settings.machines, tunnel=settings.tunnel)
         self._caller = os.getpid()  # read outside the namespaces: a second terminal knows the lab by it
-        self._lab: Lab | None = None
+        self._lab: SteeredLab | None = None
         self._framework: str | None = None
         self._chains: list[ChainVerdict] = []
         self._drill: list[DrillResult] = []
@@ -59,7 +59,8 @@ class Experiment:
         yield Progress(0, "building the network")
         folder = None if source is None else source.resolve().parent
         unit_mbps = (plan.scenario.unit_mbps or 1) if self._settings.shape else None
-        lab = self._lab = SteeredLab(plan, layout, folder, self._settings.controller_python, unit_mbps)
+        python, slow_failover = self._settings.controller_python, not self._settings.drill
+        lab = self._lab = SteeredLab(plan, layout, folder, python, unit_mbps, slow_failover)
         yield Progress(_SHARE_OF_BUILDING, "installing the rules")
         if not lab.install_rules():
             self._notes.append("The controller did not report the plan in force before probing began.")
@@ -78,7 +79,7 @@ class Experiment:
             yield from self._run_drill(lab)
         self._problems += (*lab.vnfs.failures(), *lab.controller.failures())
 
-    def _run_drill(self, lab: Lab) -> Iterator[Progress]:
+    def _run_drill(self, lab: SteeredLab) -> Iterator[Progress]:
         if not all(chain.passed for chain in self._chains):
             self._notes.append("The drill was left out, because a chain fails even without a fault.")
             return
