@@ -66,8 +66,8 @@ def text_width(text: str, size: float, *, bold: bool = False) -> float:
 
 
 def figure(value: float) -> str:
-    """A number with its thousands set apart, and without needless decimals."""
-    return f"{value:,.6f}".rstrip("0").rstrip(".")
+    """A number with its thousands set apart, and without needless decimals: from 100 on, two are enough."""
+    return f"{value:,.{2 if abs(value) >= 100 else 6}f}".rstrip("0").rstrip(".")
 
 
 def _ems(char: str) -> float:

@@ -84,3 +84,12 @@ def test_the_page_names_every_key():
     entries = (TopologyEntry, NodeEntry, LinkEntry, VnfEntry, RequestEntry, MatchEntry, MatrixEntry, RandomEntry)
     named = set(re.findall(r"\w+(?=[`:])", PAGE.read_text(encoding="utf-8")))
     assert {key for entry in entries for key in entry.model_fields} - named == set()
+
+
+@pytest.mark.slow
+def test_geant_is_planned_in_rates_with_split_demands_and_its_existing_firewall():
+    plan = solve(load_scenario("geant"))
+    assert plan.scenario.amount(plan.scenario.requests[0].size) == "2.412 Gbit/s"
+    assert len(plan.chains) > len(plan.scenario.requests)
+    assert "old-firewall" in plan.instance
+    assert plan.cost.instances > 0

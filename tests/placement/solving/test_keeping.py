@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from placement import check_plan
+from placement import check_plan, solve
 from placement.model.scenario import Instance
 from placement.solvers.assembly import assemble
 from placement.solvers.interface import Solution
@@ -70,6 +70,16 @@ def test_a_standby_that_is_no_longer_needed_is_stopped_but_not_an_existing_insta
 def test_an_instance_that_is_now_listed_as_existing_keeps_its_id_and_costs_nothing():
     plan = kept_plan(replace(SCENARIO, instances=(PLAN.instance["suricata.2@lyon"], *SCENARIO.instances)))
     assert (plan.chains, plan.cost.instances) == (PLAN.chains, PLAN.cost.instances - 100)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["search", "exact"])
+def test_a_solver_places_a_new_request_beside_the_kept_parts_and_standbys(solver):
+    extra = replace(SCENARIO.request["voice"], name="video", size=10)
+    case = replace(SCENARIO, requests=(*SCENARIO.requests, extra))
+    plan = solve(case, solver, previous=PLAN)
+    assert (plan.chains[:3], difference(PLAN, plan).added, plan.rejected) == (PLAN.chains, ["video"], ("mail",))
+    assert plan.chain["video"].standby.instances != plan.chain["video"].instances
 
 
 @pytest.mark.parametrize("seed", seeds(10, 60))
