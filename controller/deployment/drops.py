@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from controller.compiler.cookies import SHARED, is_ours
 from controller.compiler.endpoints.layout import CLAIMS, KIND_FIELD, Kind
 from controller.rules.rule import ARP_TYPE, CLASSIFY, GATE, STEER, Rule
+from controller.updates.model import Change
 
 CAUSES = (
     "no_request",
@@ -48,9 +49,18 @@ def drop_cause(rule: Rule) -> str | None:
 def new_drops(before: Mapping[Rule, int], grown: Mapping[Rule, int]) -> Counter[str]:
     """The packets dropped between two reads of a switch. `grown` has the new counts of the rules that have changed."""
     drops: Counter[str] = Counter()
-    for rule, count in grown.items():
-        # A lane's rule that is turned into a drop keeps its count, which at first is of packets that it passed.
-        if (cause := drop_cause(rule)) and (rule in before or rule.cookie == SHARED):
-            earlier = before.get(rule, 0)
+    causes = {rule: cause for rule in grown if (cause := drop_cause(rule))}
+    # A rule keeps the count of the one that it replaces, so a new drop's first count may be of packets that passed.
+    has_new = any(rule not in before for rule in causes)
+    inherited = {rule.slot for rule, count in before.items() if count and rule.table == CLASSIFY} if has_new else ()
+    for rule, cause in causes.items():
+        if rule in before or rule.slot not in inherited:
+            count, earlier = grown[rule], before.get(rule, 0)
             drops[cause] += count - earlier if count >= earlier else count
     return drops
+
+
+def turns_traffic_into_drops(change: Change, packets: Mapping[Rule, int]) -> bool:
+    """Whether a change puts a drop in place of a rule that has counted packets."""
+    slots = {rule.slot for rule in change.add if rule.table == CLASSIFY and drop_cause(rule)} if change.remove else ()
+    return bool(slots) and any(rule.slot in slots and packets.get(rule) for rule in change.remove)

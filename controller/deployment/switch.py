@@ -7,13 +7,13 @@ from typing import Protocol
 
 from controller.compiler.cookies import fingerprint, is_ours
 from controller.compiler.vnfs.slots import Slot, slots_in
-from controller.deployment.drops import drop_cause, new_drops
+from controller.deployment.drops import new_drops, turns_traffic_into_drops
 from controller.deployment.long_names import LongNames
 from controller.deployment.ports import ReportedPort
 from controller.deployment.punts import Punts
 from controller.rules.actions import Port
 from controller.rules.groups import OUR_GROUP_IDS, Group
-from controller.rules.rule import CLASSIFY, Rule
+from controller.rules.rule import Rule
 from controller.updates.model import Change, Errors, SwitchView, TableDump, Wait, WaitLevel, Wanted
 
 AUDIT_SECONDS = 5
@@ -200,8 +200,8 @@ class SwitchState:
             gone = {group.id for group in change.remove_groups | change.add_groups}
             self.groups = change.add_groups.union(group for group in self.groups if group.id not in gone)
             self._change = None
-            if any(rule.table == CLASSIFY and drop_cause(rule) == "chain_down" for rule in change.add):
-                self.read(now)  # its drops are counted from this read on
+            if turns_traffic_into_drops(change, self.packets):
+                self.read(now)  # those drops are counted from this read on
 
     def forget_errors(self, wanted: Wanted) -> None:
         """Keep only the errors that still stand between the tables and what is `wanted`."""
