@@ -1,5 +1,6 @@
 """`python -m controller`."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -102,6 +103,19 @@ def rules(
         if switch in (None, node) and node in program.rules:
             lines = listing.lines(node, program.rules[node])
             say("\n".join((f"# switch {node!r}, dpid {sources.inventory.switches[node].dpid:016x}", *lines)))
+
+
+@app.command(epilog=example_text("python -m controller router-rules eth0 eth1 | sudo nft -f -"))
+def router_rules(
+    interfaces: Annotated[list[str], typer.Argument(metavar="INTERFACE...", help="The router's own one or two arms.")],
+) -> None:
+    """Print the nftables rules that a router with `keep_dscp` must run."""
+    from controller.compiler.carrier import dscp_keeping_rules
+
+    for name in interfaces:
+        if not re.fullmatch(r"[\w.@+-]{1,15}", name):
+            raise InputError(f"expected the name of an interface on the router, such as eth0, found {name!r}")
+    say(dscp_keeping_rules(*dict.fromkeys(interfaces)).rstrip())
 
 
 @app.command(epilog=example_text(f"python -m controller run plan.json --inventory inventory.yaml --http {_HTTP}"))

@@ -47,6 +47,8 @@ class Claim(NamedTuple):
     """Where the relayed messages go."""
     zone: int | None = None
     """For the replies of a request whose addresses are rewritten, the zone of their connections."""
+    nat: bool = False
+    """Whether those connections have a NAT's address, and not the client's."""
 
     @property
     def packets(self) -> Match:
@@ -98,7 +100,8 @@ def port_claims(
                 continue
             claim = Claim(request.name, reply, request.match, request.priority, *fed, ends[reply], request.fragments)
             if reply and not rewriting.isdisjoint(request.chain):
-                claim = claim._replace(zone=endpoint_zone(inventory.switches[node].dpid, claim.endpoint))
+                nat = any(plan.scenario.vnf(name).nat for name in request.chain)
+                claim = claim._replace(zone=endpoint_zone(inventory.switches[node].dpid, claim.endpoint), nat=nat)
             if bridged:
                 here, there = attachments(request, ends)[:: -1 if reply else 1]
                 if here != there and (here in bridged or there in bridged):

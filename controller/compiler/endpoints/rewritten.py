@@ -20,8 +20,11 @@ from placement.model.scenario import Match
 
 
 def both_rewritten(one: Claim, other: Claim) -> bool:
-    """Whether two claims can overlap, because connections tell their packets apart."""
-    return one.zone is not None and other.zone is not None
+    """Whether two claims can overlap, because connections tell their packets apart.
+
+    Two proxies that keep their clients' addresses could open the same connection, and their replies would cross.
+    """
+    return one.zone is not None and other.zone is not None and (one.nat or other.nat)
 
 
 def without_ambiguity(claims: list[Claim], overlaps: Iterable[tuple[Claim, Claim]]) -> list[Claim]:

@@ -12,6 +12,7 @@ import time
 from collections import Counter
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 
 from controller.compiler.carrier import dscp_keeping_rules
@@ -81,7 +82,7 @@ class LinuxSite:
     """It has the hosts, the instances and the probe ports of all the `setups`, and starts with the first."""
 
     def __init__(self, *setups, python=None, flags=(), controlled=True):
-        self.setup, self.trips = setups[0], []
+        self.setup, self.controller, self._trips, self._numbers = setups[0], None, {}, count()
         if controlled:
             inventory = self.setup.inventory_data(named=True)
             self.controller = ControllerProcess(self.setup.plan, inventory, python, ("--drain", "1", *flags))
@@ -182,9 +183,9 @@ class LinuxSite:
         flow.setsockopt(*(level if flow.family == socket.AF_INET else (41, socket.IPV6_TCLASS)), dscp << 2)
         with self._lock:
             self._sniffer = self._sniffer or self._sniff()
-            self.trips.append(trip := Trip(flow))
+            trip = self._trips[number := next(self._numbers)] = Trip(flow)
             with suppress(OSError):  # an ICMP error about an earlier one
-                flow.send((_THERE + (len(self.trips) - 1).to_bytes(8)).ljust(size))
+                flow.send((_THERE + number.to_bytes(8)).ljust(size))
         return trip
 
     def collect(self, flows=None):
@@ -193,14 +194,14 @@ class LinuxSite:
             for flow in flows or list(self._flows):
                 with suppress(OSError):
                     while data := flow.recv(1 << 16):
-                        self.trips[int.from_bytes(data[8:16])].answered = True
+                        self._trip_at(data, 0).answered = True
             with suppress(BlockingIOError):
                 while self._sniffer:
                     frame, (name, _, direction, *_) = self._sniffer.recvfrom(256)
                     instance = self._watched.get((name, direction == socket.PACKET_OUTGOING))
                     for mark in (_THERE, _BACK) if instance else ():
                         if (at := frame.find(mark)) > 0:
-                            trip = self.trips[int.from_bytes(frame[at + 8 : at + 16])]
+                            trip = self._trip_at(frame, at)
                             (trip.there if mark == _THERE else trip.back).append(instance)
 
     def answered(self, flow, **options):
@@ -248,14 +249,24 @@ class LinuxSite:
         """Count the ways that delivered datagrams have taken which are not a chain of their request in these plans."""
         self.collect()
         ways = Counter()
-        for trip in self.trips:
+        for trip in self._trips.values():
             request = self._flows[trip.flow]
             chains = [_taps_last(chain) for setup in setups or (self.setup,) for chain in setup.chains(request)]
             there, back = _taps_last(trip.there), _taps_last(trip.back[::-1])
             if (trip.source and there not in chains) or (trip.answered and back not in chains):
                 ways[request, *trip.there, "|", *trip.back] += 1
-        assert "Traceback" not in read_log("controller"), read_log("controller")
+        assert not self.controller or "Traceback" not in read_log("controller"), read_log("controller")
         return dict(ways)
+
+    def forget(self):
+        """Close the flows, and forget their trips."""
+        with self._lock:
+            for flow in self._flows:
+                flow.close()
+            self._flows, self._trips = {}, {}
+
+    def _trip_at(self, data, mark):
+        return self._trips.get(int.from_bytes(data[mark + 8 : mark + 16])) or Trip(None)
 
     def _port_of(self, request):
         return (self.setup.plan.scenario.request[request].match.dst_port or PORTS)[0]
@@ -316,7 +327,7 @@ class LinuxSite:
                         continue
                     data, ((_, _, traffic_class),), _, peer = server.recvmsg(1 << 16, 64)
                     if data.startswith(_THERE):
-                        trip = self.trips[int.from_bytes(data[8:16])]
+                        trip = self._trip_at(data, 0)
                         trip.source, trip.dscp = peer[0], max(traffic_class) >> 2
                         server.sendto(_BACK + data[8:], peer)
 

@@ -11,7 +11,7 @@ from placement.formats import scenario_from_dict
 from placement.model.plan import Plan
 from placement.solvers.assembly import assemble
 from placement.solvers.interface import Route, Solution
-from tests.controller.support.site import CABLES, HOSTS, LINKS, NODES, host_mac, interface, inventory_of
+from tests.controller.support.site import CABLES, HOSTS, LINKS, NODES, host_mac, interface, inventory_of, udp
 
 VNFS = {
     "fw": {},
@@ -122,3 +122,43 @@ def _route(words, ids):
         elif word != node:
             segments[-1].append(word)
     return tuple(keys), tuple(map(tuple, segments))
+
+
+def random_mixed_setups(rng, count):
+    """Plans for the same requests, of which each moves some VNFs, and changes routes, parts and standbys.
+
+    Request number N has the UDP port 5000 + N.
+    """
+    requests = {}
+    for number in range(3):
+        types = [rng.choice(list(VNFS)) for _ in range(rng.randint(1, 3))]
+        types = [vnf for place, vnf in enumerate(types) if vnf not in ("nat", "bnat") or vnf not in types[:place]]
+        # A proxy serves one chain, so the first request alone has one.
+        types = [vnf for vnf in types if vnf != "proxy"] + ["proxy"] * (number == 0 and rng.random() < 0.3) or ["rt"]
+        rng.shuffle(types)
+        requests[f"r{number}"] = (rng.choice(("a1", "a2", "b1")), types, rng.choice(("c1", "d1")), 5000 + number)
+    two_cables, chosen, setups = rng.random() < 0.5, {}, []
+    for _ in range(count):
+        for name, (source, types, target, port) in requests.items():
+            if name not in chosen or rng.random() < 0.7:
+                parts = _random_parts(rng, source, types, target)
+                chosen[name] = parts, udp(port, sizes=[rng.randint(1, 4) for _ in parts])
+        setups.append(mixed_setup(two_cables=two_cables, **chosen))
+    return setups
+
+
+def _random_parts(rng, source, types, target):
+    def route(pops):
+        words, node = [source], source[0]
+        for word, goal in (*((vnf, rng.choice(pops)) for vnf in types), (target, target[0])):
+            while node != goal:
+                node = rng.choice([ends.replace(node, "") for ends in LINKS if node in ends])
+                words.append(node)
+            words.append(word)
+        return " ".join(words)
+
+    parts = []
+    for _ in range(1 if "proxy" in types else rng.choice((1, 1, 2, 3))):
+        pops = rng.sample(NODES, len(NODES))
+        parts.append(route(pops[:2]) + (f" | {route(pops[2:])}" if rng.random() < 0.4 else ""))
+    return parts

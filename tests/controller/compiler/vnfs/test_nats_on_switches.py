@@ -32,7 +32,7 @@ def test_replies_and_errors_come_back_through_a_shared_nat(python):
 
     site.reload(bridging)
     site.settle()
-    site.trips.clear()
+    site.forget()
     for family in FAMILIES:
         assert seen_as(site.connect(f"v{family}", family)) == outside_address("bnat@b", family)
         assert site.answered(site.flow(f"v{family}", family)).back == ["bnat@b", "fw@a"]

@@ -86,7 +86,6 @@ def test_routers_keep_every_packet_on_its_chain(python):
     assert [trip.source for trip in remarked] == [None, None]
 
     # A tap that has died stops nothing.
-    site.trips.clear()
     site.set_port("a", *arms("tap@a"), up=False)
     status = site.status(lambda status: "tap@a" in str(status["switches"]))
     assert status["chains"][3]["state"] not in ("down", "pending")
