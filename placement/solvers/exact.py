@@ -1,13 +1,22 @@
-"""The optimum, with a proof: `search` finds a good plan, and CP-SAT finds a better one or shows that there is none."""
+"""The optimum, with a proof: `search` finds a good plan, and an exact method finds a better one or shows there is none.
 
+The method is CP-SAT where its model is small, or where the bound is so near that it leaves each request few choices.
+Otherwise it is branch-and-price.
+"""
+
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from placement.model.infeasible import Infeasible
 from placement.model.scenario import Scenario
 from placement.solvers import search
 from placement.solvers.cpsat import find_any_plan
+from placement.solvers.cpsat.domains import chain_variables
 from placement.solvers.cpsat.proof import Proof
 from placement.solvers.cpsat.runner import CpSatRunner
 from placement.solvers.interface import Options, Solution
@@ -16,7 +25,10 @@ _BRIEF_SEARCH = 0.1
 """The share of its default work that the first search gets."""
 _BRIEF_WORK = 1
 _DEFAULT_WORK = 30
-"""CP-SAT's deterministic seconds before the full search, and after it."""
+"""CP-SAT's deterministic seconds before the full search, and those of either method after it."""
+_FEW_VARIABLES = 4_500
+_NARROW_GAP = 0.003
+"""CP-SAT is the method for a model of up to so many variables, and for a plan within this share of the bound."""
 
 
 def solve(scenario: Scenario, options: Options) -> Solution:
@@ -31,11 +43,19 @@ def improve(scenario: Scenario, options: Options, start: Solution) -> Solution:
     def still_open() -> bool:
         return not proof.complete() and not options.must_stop()
 
-    # Most small scenarios are proven in less time than a whole search would take.
-    proof.advance(CpSatRunner(options, _BRIEF_WORK))
+    def needs_branching() -> bool:
+        is_far = proof.cost() > proof.result().lower_bound * (1 + _NARROW_GAP)
+        return is_far and chain_variables(scenario) > _FEW_VARIABLES
+
+    if not needs_branching():
+        # Most small scenarios are proven in less time than a whole search would take.
+        proof.advance(CpSatRunner(options, _BRIEF_WORK))
     if still_open():
         with suppress(Infeasible):
             proof.offer(_search(scenario, options, 1))
+    if still_open() and needs_branching():
+        _branch(proof, scenario, options)
+        return proof.result()
     proof.advance(CpSatRunner.by_default(options, _DEFAULT_WORK))
     if still_open() and options.time_limit is not None:  # the model is too large, so the search gets the time
         with suppress(Infeasible):
@@ -43,11 +63,39 @@ def improve(scenario: Scenario, options: Options, start: Solution) -> Solution:
     return proof.result()
 
 
+def _branch(proof: Proof, scenario: Scenario, options: Options) -> None:
+    """Run branch-and-price, or CP-SAT where that does not apply. With a time limit, a longer search runs beside it."""
+    from placement.solvers.branch_and_price import driver, problem
+
+    def prove(options: Options, work: float) -> None:
+        if problem.is_suitable(scenario, options):
+            driver.advance(proof, scenario, options, work)
+        else:
+            proof.advance(CpSatRunner(options, work))
+
+    if options.time_limit is None:
+        prove(options, _DEFAULT_WORK)
+        return
+    is_over = threading.Event()
+    shared = _derived(options, lambda: is_over.is_set() or options.must_stop())
+    with ThreadPoolExecutor(1, "search") as pool:
+        # Another seed, since it would otherwise begin by repeating the search that is done.
+        searching = pool.submit(search.solve, scenario, replace(shared, seed=options.seed ^ 1))
+        try:
+            prove(replace(shared, progress=lambda *_: None), math.inf)
+            if proof.complete():
+                is_over.set()
+            with suppress(Infeasible):
+                proof.offer(searching.result())
+        finally:
+            is_over.set()
+
+
 def _first_solution(scenario: Scenario, options: Options) -> Solution:
     """A brief search's solution, or else a full one's, or else CP-SAT's."""
-    for attempt in (lambda: _search(scenario, options, _BRIEF_SEARCH), lambda: search.solve(scenario, options)):
+    for is_brief in (True, False):
         try:
-            return attempt()
+            return _search(scenario, options, _BRIEF_SEARCH) if is_brief else search.solve(scenario, options)
         except Infeasible as failure:
             if failure.proven or options.must_stop():
                 raise
@@ -55,15 +103,20 @@ def _first_solution(scenario: Scenario, options: Options) -> Solution:
 
 
 @dataclass(frozen=True)
-class _UntimedOptions(Options):
-    """Options under which a solver counts work instead of filling the time, yet stops when `outer` says so."""
+class _DerivedOptions(Options):
+    """Options with a reason to stop that their own time limit does not decide."""
 
-    outer: Options = field(default_factory=Options)
+    stops: Callable[[], bool] = bool
 
     def must_stop(self) -> bool:
-        return self.outer.must_stop()
+        return self.stops()
+
+
+def _derived(options: Options, stops: Callable[[], bool]) -> Options:
+    settings: dict[str, Any] = {setting.name: getattr(options, setting.name) for setting in fields(Options)}
+    return _DerivedOptions(**settings, stops=stops)
 
 
 def _search(scenario: Scenario, options: Options, effort: float) -> Solution:
-    settings: dict[str, Any] = {setting.name: getattr(options, setting.name) for setting in fields(Options)}
-    return search.solve(scenario, replace(_UntimedOptions(**settings, outer=options), time_limit=None), effort)
+    """A search that counts work instead of filling the time, yet stops when the time is up."""
+    return search.solve(scenario, replace(_derived(options, options.must_stop), time_limit=None), effort)

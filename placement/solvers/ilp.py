@@ -12,21 +12,22 @@ from ortools.sat.python.cp_model import IntVar
 
 from chainsteer.errors import InputError
 from placement.model.infeasible import Infeasible
-from placement.model.limits import most_units
+from placement.model.limits import most_units, optional_limits
 from placement.model.scenario import Scenario
 from placement.solvers.cpsat.conflict import no_plan
-from placement.solvers.cpsat.domains import full_domains, version_2_limits
+from placement.solvers.cpsat.domains import full_domains
 from placement.solvers.cpsat.model import InstanceReader, PlacementModel
 from placement.solvers.cpsat.program import MOST_VARIABLES, Assignment, ModelAbandoned, Stage, Terms, ValueOf, total
 from placement.solvers.cpsat.runner import SYMMETRY, CpSatRunner
 from placement.solvers.interface import InstanceKey, Options, Solution
 
 _DEFAULT_WORK = 60  # in CP-SAT's deterministic seconds
+_HANDLED = ("capacity", "max_delay_ms", "apart", "together")
 
 
 def solve(scenario: Scenario, options: Options) -> Solution:
     """Solve the ILP, or return its best solution and its own bound when the work or the time runs out."""
-    for key, owner in version_2_limits(scenario):
+    for key, owner in (limit for limit in optional_limits(scenario) if limit[0] not in _HANDLED):
         raise InputError(f"solver 'ilp' does not handle {key!r}, which {owner} has. Use the solver 'search' or 'exact'")
     try:
         model = PlacementModel(scenario, options, full_domains(scenario, options.pinned), _pack_by_cpu)

@@ -73,7 +73,7 @@ class ChainVariables:
     def read(self, value: ValueOf, assignment: Assignment) -> Route:
         """The route in a solution that has this chain."""
         instances = tuple(assignment[stage][0][0] for stage in self._stages)
-        return Route(instances, self._segments(value), self._flow and value(self._flow.size))
+        return Route(instances, self._segments(value), None if self._flow is None else value(self._flow.size))
 
     def forbid_if_slow(self, value: ValueOf) -> bool:
         """Rule out a solution's route if it met the delay limit only by rounding, and say whether it did."""

@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from placement.bound.rounding import as_written, common_step
+from placement.bound.rounding import as_written, cost_step
 from placement.model.availability import may_need_standby
 from placement.model.costs import instance_cost, link_cost, opening_cost
 from placement.model.limits import is_host
@@ -45,9 +45,7 @@ class CostTicks:
             worst += opening_cost(scenario, node)
             worst += min(node.cpus, stages) * sum(instance_cost(scenario, vnf, node) for vnf in scenario.vnf_types)
         worst += 2 * most_crossings(scenario) * sum(map(link_cost, links))
-        prices = [price for node in filter(is_host, nodes) for price in (opening_cost(scenario, node), node.cpu_cost)]
-        prices += [*map(link_cost, links), *(r.reject_cost or 0 for r in requests)]
-        step = common_step([*prices, *(scenario.vnf(vnf).cost for vnf in scenario.vnf_types)])
+        step = cost_step(scenario)
         self._tick = max(step, Fraction(worst) / _LARGEST_OBJECTIVE)
         self._exact = self._tick == step
         self.opening = {node.name: self._ticks(opening_cost(scenario, node)) for node in nodes}

@@ -1,16 +1,14 @@
 """The hosts and hops that each request can use in a plan that is cheap enough. Leaving out the rest shrinks a model."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
-from itertools import accumulate
-from operator import mul
 
 import numpy as np
 
 from placement.bound import least_opening
-from placement.bound.walks import Walks
+from placement.bound.walks import Walks, least_units
 from placement.model.availability import may_need_standby
 from placement.model.costs import link_cost
 from placement.model.delays import generous_delay_budget, has_delay_limit, link_delay
@@ -21,7 +19,6 @@ from placement.model.limits import (
     is_host,
     is_shared,
     link_capacity,
-    optional_limits,
 )
 from placement.model.load import Load
 from placement.model.scenario import Request, Scenario
@@ -43,20 +40,19 @@ class RequestDomain:
     hops: list[Hop]
     to_egress: Mapping[str, float] = field(default_factory=dict)
 
+    def within(self, pops: Collection[str]) -> "RequestDomain":
+        """The same with no other hosts than these."""
+        return replace(self, hosts=[[node for node in nodes if node in pops] for nodes in self.hosts])
+
     def variables(self) -> int:
         """How many variables one chain takes."""
         return sum(map(len, self.hosts)) + (len(self.hosts) + 1) * (len(self.hops) + 1)
 
 
-def version_2_limits(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    """The `optional_limits` that change what instances a plan needs: each key, and its owner in words."""
-    older = ("capacity", "max_delay_ms", "apart", "together")
-    return ((key, owner) for key, owner in optional_limits(scenario) if key not in older)
-
-
-def opening_bound(scenario: Scenario) -> float:
-    """A bound on the opening costs alone. It counts CPUs as the paper does, so it is 0 where that does not apply."""
-    return 0 if any(version_2_limits(scenario)) else least_opening(scenario, Walks.by_cost(scenario))
+def chain_variables(scenario: Scenario) -> int:
+    """About how many variables one chain for each request takes, if nothing is left out."""
+    network = scenario.network
+    return sum(len(request.chain) + 1 for request in scenario.requests) * (len(network.link) + len(network.nodes))
 
 
 def is_plain_flow(scenario: Scenario, request: Request) -> bool:
@@ -80,9 +76,9 @@ def pruned_domains(scenario: Scenario, pinned: Routes, ceiling: float = math.inf
     free = [request for request in scenario.requests if request.name not in pinned]
     smallest_parts = [replace(request, size=1) if request.split else request for request in free]
     shortest = by_cost.shortest(smallest_parts).tolist()
-    served = [_least_units(scenario, request) * walk for request, walk in zip(free, shortest, strict=True)]
+    served = [least_units(scenario, request) * walk for request, walk in zip(free, shortest, strict=True)]
     rejected = [math.inf if request.reject_cost is None else request.reject_cost for request in free]
-    floor = opening_bound(scenario) + sum(map(min, served, rejected))
+    floor = least_opening(scenario, by_cost) + sum(map(min, served, rejected))
     floor += sum(link_cost(network.link[hop], units) for hop, units in Load.of(scenario, pinned).links.items())
     # No request can spend more on a detour than the ceiling leaves when everything else is at its least.
     slack = ceiling * (1 + _ROUNDING_ERROR) - floor if math.isfinite(floor) else 0
@@ -119,13 +115,3 @@ def pruned_domains(scenario: Scenario, pinned: Routes, ceiling: float = math.inf
         ]
         to_egress = {network.nodes[i].name: float(rows[0][1, i]) for i in np.unique(tails[hop_fits])}
         yield RequestDomain(request, hosts, [hops[i] for i in np.flatnonzero(hop_fits)], to_egress)
-
-
-def _least_units(scenario: Scenario, request: Request) -> int:
-    """A bound on the sum, over all the chains of a request that is served, of the size of their narrowest segment."""
-    if request.split:
-        scales = accumulate((scale_of(scenario, vnf) for vnf in request.chain), mul)
-        units = math.ceil(request.size * min([1, *scales]))
-    else:
-        units = min(segment_sizes(scenario, request))
-    return units * (2 if request.standby else 1)

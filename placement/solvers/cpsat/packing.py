@@ -15,7 +15,6 @@ from ortools.sat.python.cp_model import IntVar
 
 from placement.bound.packing import fewest_cpus, needs
 from placement.model.limits import can_start, instance_cpus, is_shared, most_new_instances
-from placement.solvers.cpsat.domains import version_2_limits
 from placement.solvers.cpsat.model import InstanceReader, PlacementModel
 from placement.solvers.cpsat.program import Assignment, Stage, Terms, ValueOf, sum_of, total
 from placement.solvers.interface import InstanceKey
@@ -236,8 +235,7 @@ def _add_cuts(model: PlacementModel, groups: Mapping[str, Sequence[_InstanceGrou
     """Add what the lower bound knows: the PoPs must meet every need, and each type needs so many instances."""
     scenario = model.scenario
     hosts = [scenario.network.node[name] for name in model.opened]
-    counts_like_the_paper = bool(hosts) and not any(version_2_limits(scenario))
-    for need in needs(scenario, scenario.requests, hosts) if counts_like_the_paper else ():
+    for need in needs(scenario, scenario.requests, hosts) if hosts else ():
         offers = (min(offer, need.amount) for offer in need.offers)
         model.program.add(total(zip(model.opened.values(), offers, strict=True)) >= need.amount)
     for vnf, of_type in groups.items():

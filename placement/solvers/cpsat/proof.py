@@ -6,11 +6,14 @@ solution of the first that has one is the optimum.
 """
 
 import math
+from collections.abc import Collection
 from contextlib import suppress
 
+from placement.bound import least_opening
+from placement.bound.walks import Walks
 from placement.model.scenario import Scenario
 from placement.solvers.cpsat.costs import CostTicks
-from placement.solvers.cpsat.domains import opening_bound, pruned_domains
+from placement.solvers.cpsat.domains import pruned_domains
 from placement.solvers.cpsat.model import PlacementModel
 from placement.solvers.cpsat.packing import pack_compactly
 from placement.solvers.cpsat.program import ModelAbandoned
@@ -71,6 +74,21 @@ class Proof:
                     return
                 self._raise_ceilings(runner, parts, math.inf if is_exact else _INEXACT_WORK * 2**parts.level)
 
+    def advance_within(self, runner: CpSatRunner, pops: Collection[str]) -> float:
+        """Look for a better solution that has no other PoPs than these. Returns a cost that none of those is below."""
+        scenario, options, ceiling = self._scenario, self._options, self._costs.of(self._best) - 1
+        domains = pruned_domains(scenario, options.pinned, self._costs.amount(ceiling))
+        try:
+            model = PlacementModel(scenario, options, (domain.within(pops) for domain in domains), pack_compactly)
+        except ModelAbandoned:
+            return 0
+        model.minimise()
+        model.program.add(model.opening + model.running <= ceiling - model.fixed)
+        result = runner.solve(model, RELAXATION)
+        if result.solution is not None:
+            self.offer(result.solution)
+        return self._costs.amount(int(min(result.floor, ceiling + 1)))
+
     def _raise_ceilings(self, runner: CpSatRunner, parts: Parts, most_work: float) -> None:
         first, gap = self._floor, self._costs.of(self._best) - 1 - self._floor
         # A restriction cannot raise the floor, so it only looks for a better solution.
@@ -88,7 +106,7 @@ class Proof:
         domains = pruned_domains(scenario, options.pinned, self._costs.amount(ceiling))
         model = PlacementModel(scenario, options, domains, pack_compactly, parts)
         model.minimise()
-        opening = self._costs.at_least(opening_bound(scenario))
+        opening = self._costs.at_least(least_opening(scenario, Walks.by_cost(scenario)))
         for parameters, work in ((CLAUSES, _CLAUSE_WORK), (RELAXATION, most_work)):
             ceiling = min(ceiling, self._costs.of(self._best) - 1)
             if ceiling < self._floor:

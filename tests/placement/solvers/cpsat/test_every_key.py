@@ -9,7 +9,6 @@ import pytest
 
 from chainsteer.errors import InputError
 from placement import Infeasible, check_plan
-from placement.model.availability import may_need_standby
 from placement.model.scenario import Instance, Vnf
 from placement.solvers import ilp
 from placement.solvers.assembly import assemble
@@ -18,8 +17,9 @@ from placement.solvers.cpsat.chains import _simplest_scale
 from placement.solvers.cpsat.proof import Proof
 from placement.solvers.cpsat.runner import CpSatRunner
 from placement.solvers.interface import Options
-from tests.placement.brute_force import NEW_KEYS, optimum, rich_scenario, seeds
+from tests.placement.brute_force import NEW_KEYS, optimum, seeds
 from tests.placement.handmade import network, request, scenario
+from tests.placement.solvers.small_scenarios import small_scenario
 
 
 @pytest.fixture(autouse=True)
@@ -35,18 +35,6 @@ def proven(case, pinned=None, work=30):
     plan = assemble(case, "exact", proof.result())
     assert check_plan(plan) == []
     return plan
-
-
-def small_scenario(number, keys=None):
-    """One of a run of random scenarios. It passes over those with so many plans that brute force takes long."""
-
-    def plans(case):
-        hosts = sum(node.cpus > 0 for node in case.network.nodes)
-        chains = ((r.size if r.split else 1) * (2 if may_need_standby(r) else 1) for r in case.requests)
-        return math.prod((1 + hosts ** len(r.chain)) ** n for r, n in zip(case.requests, chains, strict=True))
-
-    cases = (rich_scenario(seed, keys) for seed in count(number, 1000))
-    return next(case for case in cases if plans(case) < 5000)
 
 
 def assert_finds(case):
@@ -106,6 +94,7 @@ def test_parts_are_sized_so_that_rounding_up_costs_nothing():
     assert all(chain.size % 10 == 0 for chain in plan.chains)
 
 
+@pytest.mark.slow
 def test_too_few_parts_in_a_model_prove_nothing():
     """Each link carries one unit, so it takes eight parts, where the instances alone would allow one."""
     middle = "cdefghij"

@@ -1,0 +1,149 @@
+"""Branch-and-price against brute force, and against CP-SAT on scenarios that are too large for brute force."""
+
+import math
+import threading
+from dataclasses import replace
+from itertools import count
+from random import Random
+
+import pytest
+
+from placement import check_plan, solve
+from placement.model.scenario import Request, Scenario, Vnf
+from placement.solvers import exact, search
+from placement.solvers.assembly import assemble
+from placement.solvers.branch_and_price import driver, pricing, tree
+from placement.solvers.branch_and_price.problem import is_suitable
+from placement.solvers.branch_and_price.rounding import _fullest
+from placement.solvers.cpsat import find_any_plan
+from placement.solvers.cpsat.proof import Proof
+from placement.solvers.interface import Options, Solution
+from placement.solving.pipeline import solve_with
+from tests.placement.brute_force import NEW_KEYS, optimum, tiny_scenario
+from tests.placement.handmade import network, request, scenario
+from tests.placement.solvers.small_scenarios import small_scenario
+from topologies.network import Link, Network, Node
+
+KEYS = tuple(key for key in NEW_KEYS if key not in ("split", "standby", "min_availability"))
+
+
+def feasible(seed):
+    """A scenario that branch-and-price takes, and its optimum. Every other one has the keys of version 2."""
+    for number in count(seed, 500):
+        case = small_scenario(number, tuple(Random(number).sample(KEYS, 6))) if seed % 2 else tiny_scenario(number)
+        if is_suitable(case, Options()) and (best := optimum(case)):
+            break
+    return case, best
+
+
+def ring(seed, requests=6):
+    """Unequal PoPs with few CPUs, tight links, and requests of up to 60% of an instance."""
+    random = Random(seed)
+    names = "abcde"
+    nodes = [Node(n, random.choice([2, 3, 4]), random.choice([80, 100]), random.randint(200, 900)) for n in names]
+    ends = [*zip(names, names[1:] + names[0], strict=True), ("a", "c")]
+    links = [Link(pair, random.randint(1, 5), random.choice([80, 120, 200]), random.randint(1, 4)) for pair in ends]
+    flows = [
+        Request(f"r{i}", *random.sample(names, 2), tuple(random.sample("fg", random.randint(1, 2))), size)
+        for i, size in enumerate(random.choices(range(5, 61), k=requests))
+    ]
+    flows[0] = replace(flows[0], max_delay_ms=9)
+    return Scenario(Network(tuple(nodes), tuple(links)), tuple(flows), {"g": Vnf(cost=30, scale=0.7)})
+
+
+def bounds_without_the_optimum(case, best, steps=60):
+    """The tree's bound after each step. It is told of a far dearer plan only, so its own bound has to stop it."""
+    searching = tree.Tree(case, find_any_plan(case, Options()).routes, 3 * best + 1, lambda: False, math.inf)
+    yield searching.bound()
+    for _ in range(steps):
+        if searching.can_rise():
+            searching.divide_lowest()
+            yield searching.bound()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(40))
+def test_no_bound_is_above_the_optimum(seed):
+    case, best = feasible(seed)
+    assert max(bounds_without_the_optimum(case, best)) <= best + 1e-9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_cuts_and_branches_come_near_the_optimum_and_do_not_pass_it(seed):
+    plan = solve(ring(seed), "exact")
+    assert plan.optimal
+    assert 0.97 * plan.cost.total <= max(bounds_without_the_optimum(ring(seed), plan.cost.total)) <= plan.cost.total
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(10))
+def test_a_search_that_runs_out_of_labels_still_gives_a_bound(seed, monkeypatch):
+    monkeypatch.setattr(pricing, "_MOST_LABELS", 18)
+    case, best = feasible(seed)
+    assert max(bounds_without_the_optimum(case, best, 5)) <= best + 1e-9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("with_cpsat", [True, False])
+def test_from_any_plan_it_reaches_a_valid_one_and_a_true_bound(with_cpsat, seed, monkeypatch):
+    monkeypatch.setattr(search, "improve", lambda case, options, routes, effort: Solution(routes))
+    monkeypatch.setattr(driver, "_SMALL_MODEL", math.inf if with_cpsat else 0)
+    case, best = feasible(seed)
+    proof = Proof(case, Options(), find_any_plan(case, Options()))
+    driver.advance(proof, case, Options(), 5)
+    plan = assemble(case, "exact", proof.result())
+    assert check_plan(plan) == []
+    assert plan.lower_bound - 1e-8 <= best <= plan.cost.total + 1e-8
+    if with_cpsat:
+        assert (plan.cost.total, plan.lower_bound) == (pytest.approx(best), pytest.approx(best))
+
+
+@pytest.mark.slow
+def test_a_dive_finds_a_plan_near_the_optimum():
+    case = ring(1)
+    best = solve(case, "exact").cost.total
+    searching = tree.Tree(case, find_any_plan(case, Options()).routes, 2 * best, lambda: False, math.inf)
+    routes = next(filter(None, (searching.dive() for _ in range(10))))
+    assert assemble(case, "exact", Solution(routes)).cost.total <= 1.15 * best
+
+
+@pytest.fixture
+def always_branching(monkeypatch):
+    """Make `exact` start from a poor plan, and use branch-and-price however small the scenario is."""
+    monkeypatch.setattr(exact, "_FEW_VARIABLES", 0)
+    monkeypatch.setattr(exact, "_search", lambda case, *_: find_any_plan(case, Options()))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("time_limit", [None, 10_000])
+def test_exact_ends_with_the_proof_and_stops_the_search_beside_it(time_limit, request):
+    best = solve(ring(0), "exact").cost.total
+    request.getfixturevalue("always_branching")
+    plan = solve(ring(0), "exact", time_limit=time_limit)
+    assert (plan.cost.total, plan.optimal) == (best, True)
+    assert not any(thread.name.startswith("search") for thread in threading.enumerate())
+
+
+@pytest.mark.slow
+def test_ctrl_c_while_branching_gives_the_best_plan_so_far(always_branching, monkeypatch):
+    options, real = Options(time_limit=10_000), tree.Master.solve
+    monkeypatch.setattr(tree.Master, "solve", lambda *given: options.interrupted.set() or real(*given))
+    assert check_plan(solve_with(ring(0), "exact", options)) == []
+    assert options.interrupted.is_set()
+
+
+@pytest.mark.parametrize("keys", [{"split": True}, {"standby": True}, {"min_availability": 0.9}])
+def test_it_leaves_split_and_protected_requests_to_cpsat(keys):
+    assert is_suitable(scenario(network("ab"), request("r", "ab", "f")), Options())
+    assert not is_suitable(scenario(network("ab"), request("r", "ab", "f", **keys)), Options())
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_instance_is_filled_as_far_as_any_subset_with_the_largest_size_fills_it(seed):
+    sizes = sorted(Random(seed).choices(range(7, 60), k=7), reverse=True)
+    sums = {sizes[0]}
+    for size in sizes[1:]:
+        sums |= {each + size for each in sums}
+    assert sum(sizes[i] for i in _fullest(sizes, 100)) == max(each for each in sums if each <= 100)
