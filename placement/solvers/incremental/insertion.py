@@ -8,21 +8,22 @@ applies every rule to each partial chain.
 import heapq
 import math
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from placement.model.availability import AVAILABILITY_TOLERANCE, chain_availability
-from placement.model.costs import instance_cost, opening_cost, path_cost
+from placement.model.costs import opening_cost, path_cost
 from placement.model.delays import generous_delay_budget
 from placement.model.limits import apart_stages, is_host, together_stages
 from placement.model.scenario import Request
 from placement.model.sizes import segment_sizes
 from placement.paths.shortest import Floats
 from placement.solvers.incremental.router import PathTrees, Router
-from placement.solvers.incremental.usage import Usage
+from placement.solvers.incremental.usage import NEW_INSTANCE, Usage
 from placement.solvers.interface import Route
 
 _CANDIDATES = 64
@@ -31,8 +32,6 @@ _SURVIVORS = 3
 """How many partial chains may continue from one candidate. Viterbi keeps one, which may leave no room for the rest."""
 _MOST_ROUTINGS = 8
 """How many choices of nodes are routed. Routing that must search around full links is the slow step."""
-_NEW_INSTANCE = 1e-6
-"""Far below any real difference in cost: among equal chains, fill a running instance before starting another."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +65,51 @@ class Inserter:
         return _Search(self, wanted).run()
 
 
+class _Partial(NamedTuple):
+    """The first stages of a chain. They sort by their estimate of the whole cost, and longer ones win ties."""
+
+    estimate: float
+    minus_length: int
+    nodes: tuple[int, ...]
+    cost: float
+    least_delay: float
+    place: int
+    """The index of the last node in its layer."""
+
+
+@dataclass(frozen=True)
+class _Graph:
+    """Layer 0 is the ingress, layer `n` the candidates of stage `n`, and the last layer the egress.
+
+    `costs`, `openings` and `delays` are of the step from each layer to the next. The two others are from each node of a
+    layer to the egress.
+    """
+
+    layers: list[list[int]]
+    costs: list[Floats]
+    openings: list[Floats]
+    cost_left: list[Floats]
+    delays: list[Floats]
+    delay_left: list[Floats]
+
+    def successors(self, partial: _Partial, delay_budget: float) -> Iterator[_Partial]:
+        """The partial chain with each next node from which the egress is within reach, best first."""
+        step = len(partial.nodes)
+        layer = self.layers[step + 1]
+        openings = self.openings[step] * [node not in partial.nodes for node in layer]
+        costs = partial.cost + self.costs[step][partial.place] + openings
+        delays = partial.least_delay + self.delays[step][partial.place]
+        estimates = np.round(costs + self.cost_left[step + 1], 9)  # so that rounding errors hide no tie
+        estimates[delays + self.delay_left[step + 1] > delay_budget] = math.inf
+        for place in np.argsort(estimates, kind="stable").tolist():
+            if (estimate := estimates.item(place)) == math.inf:
+                return
+            nodes = (*partial.nodes, layer[place])
+            yield _Partial(estimate, -len(nodes), nodes, costs.item(place), delays.item(place), place)
+
+
 class _Search:
-    """One search. Layer 0 is the ingress, layer `n` the candidates of stage `n`, and the last layer the egress."""
+    """The search for one chain."""
 
     def __init__(self, inserter: Inserter, wanted: Wanted) -> None:
         self._usage, self._router, self._hosts = inserter.usage, inserter.router, inserter.hosts
@@ -82,67 +124,64 @@ class _Search:
         layers, starting = self._layers()
         if not all(layers):
             return None
-        links = _between(self._router.cheapest(self._full_arcs), layers)
-        steps = [size * costs + start for size, costs, start in zip(self._sizes, links, starting, strict=True)]
-        openings = [*(self._opening[layer] for layer in layers[1:-1]), np.zeros(1)]
-        moves = [np.not_equal.outer(here, there) for here, there in pairwise(layers)]
-        moves[0][:] = True  # the ingress is not open just because the chain starts there
-        cost_left = _remaining([step + move * cost for step, move, cost in zip(steps, moves, openings, strict=True)])
-        delays = [np.zeros_like(step) for step in steps]
-        if self._budget < math.inf:
-            delays = _between(self._router.fastest(self._full_arcs), layers)
-        delay_left = _remaining(delays)
-
-        # An entry is (estimate, minus the depth, nodes, cost, least delay, place in its layer): deeper ones win ties.
-        queue: list[tuple[float, int, tuple[int, ...], float, float, int]] = [(0, 0, (), 0, 0, 0)]
+        graph = self._graph(layers, starting)
+        # The queue holds only the best of a partial chain's successors. The next one joins when that is taken.
+        queue: list[tuple[_Partial, Iterator[_Partial]]] = [(_Partial(0, 0, (), 0, 0, 0), iter(()))]
         survivors: Counter[tuple[int, int]] = Counter()
         best, best_cost, routings = None, math.inf, 0
         while queue and routings < _MOST_ROUTINGS:
-            estimate, _, numbers, cost, delay, place = heapq.heappop(queue)
-            if estimate >= best_cost - _NEW_INSTANCE / 2:
+            partial, siblings = heapq.heappop(queue)
+            if partial.estimate >= best_cost - NEW_INSTANCE / 2:
                 break
-            depth, nodes = len(numbers), [self._router.names[number] for number in numbers]
-            if survivors[depth, place] >= _SURVIVORS or not self._obeys_rules(nodes):
+            _push_next(queue, siblings)
+            nodes, size = [self._router.names[number] for number in partial.nodes], self._wanted.size
+            if survivors[len(nodes), partial.place] >= _SURVIVORS or not self._obeys_rules(nodes):
                 continue
-            if (keys := self._usage.pack(self._request, nodes, self._wanted.size)) is None:
+            if (keys := self._usage.pack(self._request, nodes, size)) is None:
                 continue
-            survivors[depth, place] += 1
-            if depth == len(self._request.chain):
-                routings += 1
-                size = self._wanted.size
-                if segments := self._router.route(self._request, nodes, size, self._usage.links, self._full_arcs):
-                    route = Route(keys, segments, size)
-                    if (total := estimate + self._detour(route)) < best_cost:
-                        best, best_cost = route, total
+            survivors[len(nodes), partial.place] += 1
+            if len(nodes) < len(self._request.chain):
+                _push_next(queue, graph.successors(partial, self._budget))
                 continue
-            layer = layers[depth + 1]
-            costs = cost + steps[depth][place] + openings[depth] * [node not in numbers for node in layer]
-            estimates = np.round(costs + cost_left[depth + 1], 9)  # so that rounding errors hide no tie
-            reached = delay + delays[depth][place]
-            for next_place in np.flatnonzero(
-                (estimates < math.inf) & (reached + delay_left[depth + 1] <= self._budget)
-            ):
-                chain = (*numbers, layer[next_place])
-                entry = estimates.item(next_place), -depth - 1, chain, costs.item(next_place), reached.item(next_place)
-                heapq.heappush(queue, (*entry, int(next_place)))
+            routings += 1
+            if segments := self._router.route(self._request, nodes, size, self._usage.links, self._full_arcs):
+                route = Route(keys, segments, size)
+                if (total := partial.estimate + self._detour(route)) < best_cost:
+                    best, best_cost = route, total
         return best
+
+    def _graph(self, layers: list[list[int]], starting: list[Floats]) -> "_Graph":
+        links = _between(self._router.cheapest(self._full_arcs), layers)
+        costs = [size * costs + start for size, costs, start in zip(self._sizes, links, starting, strict=True)]
+        openings = [*(self._opening[layer] for layer in layers[1:-1]), np.zeros(1)]
+        moves = [np.not_equal.outer(here, there) for here, there in pairwise(layers)]
+        moves[0][:] = True  # the ingress is not open just because the chain starts there
+        cost_left = _remaining([cost + move * each for cost, move, each in zip(costs, moves, openings, strict=True)])
+        if self._budget < math.inf:
+            delays = _between(self._router.fastest(self._full_arcs), layers)
+        else:
+            delays = [np.zeros_like(cost) for cost in costs]
+        return _Graph(layers, costs, openings, cost_left, delays, _remaining(delays))
 
     def _layers(self) -> tuple[list[list[int]], list[Floats]]:
         """The nodes of each layer, and for each layer after the first what a new instance costs where it needs one."""
-        scenario, usage, request = self._scenario, self._usage, self._request
+        request, names = self._request, self._router.names
         ingress, egress = self._router.number[request.ingress], self._router.number[request.egress]
-        least = min(self._sizes) * _via(self._router.cheapest(self._full_arcs), ingress, egress) + self._opening
+        least = min(self._sizes) * _via(self._router.cheapest(), ingress, egress) + self._opening
         if self._budget < math.inf:
-            least[_via(self._router.fastest(self._full_arcs), ingress, egress) > self._budget] = math.inf
+            least[_via(self._router.fastest(), ingress, egress) > self._budget] = math.inf
         hosts = self._hosts[least[self._hosts] < math.inf]
         ranked = hosts[np.argsort(least[hosts], kind="stable")].tolist()
         layers, starting = [[ingress]], []
         for vnf, size in zip(request.chain, self._sizes, strict=False):
             found: dict[int, float] = {}
             for number in ranked:
-                node = scenario.network.nodes[number]
-                if node.name not in self._wanted.excluded and (key := usage.instance_for(node.name, vnf, size)):
-                    found[number] = 0 if usage.is_running(key) else instance_cost(scenario, vnf, node) + _NEW_INSTANCE
+                name = names[number]
+                if (
+                    name not in self._wanted.excluded
+                    and (cost := self._usage.starting_cost(name, vnf, size)) is not None
+                ):
+                    found[number] = cost
                     if len(found) == _CANDIDATES:
                         break
             layers.append(list(found))
@@ -172,14 +211,20 @@ class _Search:
         )
 
 
+def _push_next(queue: list[tuple[_Partial, Iterator[_Partial]]], partials: Iterator[_Partial]) -> None:
+    if partial := next(partials, None):
+        heapq.heappush(queue, (partial, partials))
+
+
 def _via(trees: PathTrees, start: int, end: int) -> Floats:
-    """The length of the shortest walk from `start` to `end` by way of each node."""
-    lengths: Floats = trees.rows([start])[0] + trees.reversed.rows([end])[0]
+    """The length of the shortest walk from `start` to `end` by way of each node. No arc may be left out as full."""
+    lengths: Floats = trees.rows([start, end]).sum(axis=0)
     return lengths
 
 
 def _between(trees: PathTrees, layers: list[list[int]]) -> list[Floats]:
     """For each layer but the last, the distance from each of its nodes to each of the next layer's."""
+    trees.prepare({node for layer in layers[:-1] for node in layer})
     return [trees.rows(here)[:, there] for here, there in pairwise(layers)]
 
 

@@ -1,8 +1,8 @@
 """Segments through given stops, within the link capacities that are left and the request's delay limit."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -26,24 +26,17 @@ class PathTrees:
     """The shortest paths over some arcs, computed for each source when it is first needed. Nodes are numbers."""
 
     def __init__(self, count: int, tails: Ints, heads: Ints, weights: Floats) -> None:
-        self._arcs = count, tails, heads, weights
-        self._graph = Digraph(*self._arcs)
+        self._graph = Digraph(count, tails, heads, weights)
         self._trees: dict[int, tuple[Floats, NDArray[np.int32]]] = {}
-
-    @cached_property
-    def reversed(self) -> "PathTrees":
-        """The same with every arc turned round, which gives the distances to a node."""
-        count, tails, heads, weights = self._arcs
-        return PathTrees(count, heads, tails, weights)
 
     def rows(self, sources: Sequence[int]) -> Floats:
         """The distance from each source to every node."""
-        self._prepare(sources)
+        self.prepare(sources)
         return np.array([self._trees[source][0] for source in sources])
 
     def path(self, start: int, end: int) -> list[int] | None:
         """The nodes from `start` to `end`, both included, or `None` if there is no path."""
-        self._prepare([start])
+        self.prepare([start])
         distances, predecessors = self._trees[start]
         if distances[end] == np.inf:
             return None
@@ -52,7 +45,8 @@ class PathTrees:
             nodes.append(predecessors.item(nodes[-1]))
         return nodes[::-1]
 
-    def _prepare(self, sources: Sequence[int]) -> None:
+    def prepare(self, sources: Iterable[int]) -> None:
+        """Find the paths from these nodes. One call for many is much quicker than many calls."""
         if missing := [source for source in sources if source not in self._trees]:
             for some, distances, predecessors in self._graph.trees(missing):
                 self._trees.update(zip(some.tolist(), zip(distances, predecessors, strict=True), strict=True))
