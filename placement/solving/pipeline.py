@@ -116,7 +116,7 @@ def prepared(scenario: Scenario, options: Options) -> Options:
     options.progress(0, "checking that a plan can exist")
     rule_out(scenario)
     options.progress(0, "computing the lower bound")
-    return replace(options, lower_bound=lower_bound(scenario))
+    return replace(options, lower_bound=lower_bound(scenario, options.must_stop))
 
 
 @paused_gc()
