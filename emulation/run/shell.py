@@ -7,12 +7,11 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Collection
-from dataclasses import replace
 
 from chainsteer.console import note, plain, say
 from chainsteer.names import Names
-from emulation.judging.journey import JourneyStep, describe, path_of, seen_steps
-from emulation.judging.judge import Evidence, judge
+from emulation.judging.journey import JourneyStep, describe
+from emulation.judging.judge import Evidence
 from emulation.lab.controller_process import HTTP_ADDRESS
 from emulation.lab.mininet_parts import CLI
 from emulation.lab.network import Lab
@@ -21,7 +20,7 @@ from emulation.lab.terminal import borrow_terminal
 from emulation.lab.vnfs.defaults import arm_address
 from emulation.lab.vnfs.running import command_variables
 from emulation.run.places import WORD, LabPlace, Places
-from emulation.run.verifying import trace
+from emulation.run.verifying import conclusion, trace
 from placement.model.plan import Plan
 
 # These assume one flat network or a desktop, or would rebuild a switch without its controller.
@@ -60,7 +59,7 @@ class Shell(CLI):
         _require(name, requests, "request")
         evidence = trace(self._lab, self._plan, requests[name])
         self._show_steps(evidence)
-        say(self._conclusion(evidence))
+        say(conclusion(self._plan, self._lab.layout, evidence))
 
     def do_status(self, _line: str) -> None:
         """Show what the controller knows of each switch and chain, with the packets counted at each stage."""
@@ -116,18 +115,6 @@ class Shell(CLI):
             raise ValueError(f"usage: {shlex.quote(name)} COMMAND")
         words = self._places.command_at(name, ["bash", "-c", self._places.with_addresses(command)])
         subprocess.run(words, stdin=None if self.isatty() else subprocess.DEVNULL, check=False)
-
-    def _conclusion(self, evidence: Evidence) -> str:
-        plan, layout = self._plan, self._lab.layout
-        if not judge(plan, layout, evidence).failures:
-            return "It followed the plan."
-        verdict = judge(plan, layout, replace(evidence, rerouted=True))
-        if verdict.failures:
-            return "\n".join(f"FAILED: {failure}" for failure in verdict.failures)
-        passed = verdict.forward.observed
-        planned = any(part.instances[: len(passed)] == passed for part in plan.chains_of[evidence.request.name])
-        path = " > ".join(path_of(seen_steps(evidence.of(evidence.probes[0]))))
-        return f"It passed the planned instances, on a detour: {path}." if planned else "It took its standby chain."
 
     def _show_steps(self, evidence: Evidence) -> None:
         for probe in evidence.probes:

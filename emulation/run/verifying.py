@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
+from emulation.judging.journey import path_of, seen_steps
 from emulation.judging.judge import Evidence, judge, may_be_missed, parts_seen
-from emulation.lab.layout import served_requests
+from emulation.lab.layout import LabLayout, served_requests
 from emulation.lab.network import Lab
 from emulation.packets.flows import TCP
 from emulation.probing.prober import Prober, probing
@@ -38,6 +39,20 @@ def trace(lab: Lab, plan: Plan, request: Request) -> Evidence:
     with probing(lab, plan) as prober:
         prober.converse(_http_exchanges(lab, prober, [request]) or _first_exchanges(lab, prober, [request], "trace"))
     return prober.evidence(request)
+
+
+def conclusion(plan: Plan, layout: LabLayout, evidence: Evidence) -> str:
+    """What a trace shows. A detour and a standby chain are no failures, since the user may have caused a fault."""
+    if not judge(plan, layout, evidence).failures:
+        return "It followed the plan."
+    verdict = judge(plan, layout, replace(evidence, rerouted=True))
+    if verdict.failures:
+        return "\n".join(f"FAILED: {failure}" for failure in verdict.failures)
+    passed = verdict.forward.observed
+    if not any(part.instances[: len(passed)] == passed for part in plan.chains_of[evidence.request.name]):
+        return "It took its standby chain."
+    path = path_of(seen_steps(evidence.of(evidence.probes[0])))
+    return f"It passed the planned instances, on a detour: {' > '.join(path)}."
 
 
 def _gather(lab: Lab, plan: Plan, requests: Sequence[Request]) -> list[Evidence]:

@@ -4,13 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from emulation.judging.judge import judge
 from emulation.judging.survival import DrillFault
 from emulation.lab.layout import lay_out
 from emulation.lab.programs import wait_until
 from emulation.lab.steered import SteeredLab
 from emulation.run.drill import Drill
-from emulation.run.verifying import trace, verify
+from emulation.run.verifying import conclusion, trace, verify
 from tests.emulation.isolated import isolated
 from tests.emulation.plans import triangle
 
@@ -48,9 +47,8 @@ def test_chains_pass_every_check_across_tunnels(machines, tunnel):
 
     lab.set_link("a", "c", up=False)
     request = plan.scenario.request["shaped"]
-    assert wait_until(
-        lambda: judge(plan, lab.layout, trace(lab, plan, request)).forward.observed_path == (*"abc",), 120
-    )
+    detour = "It passed the planned instances, on a detour: a > b > c."
+    assert wait_until(lambda: conclusion(plan, lab.layout, trace(lab, plan, request)) == detour, 120)
 
 
 @pytest.mark.kernel

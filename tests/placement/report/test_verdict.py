@@ -7,7 +7,7 @@ import pytest
 
 from chainsteer.files.document import Document
 from placement import InputError
-from placement.report.verdict import ChainVerdict, Passage, Verdict
+from placement.report.verdict import ChainVerdict, DrillResult, Passage, Verdict
 from placement.report.verdict_file import checked_verdict, load_verdict
 from tests.placement.report.samples import routed, square, verdict_on
 
@@ -39,13 +39,32 @@ def test_every_field_survives_writing_and_reading():
     chain = PLAN.chains[0]
     forward = Passage(chain.instances, (), chain.path, chain.path[:1])
     seen = ChainVerdict(chain.request, forward, Passage((), ("x",), None, ()), "x", ("ping",), ("lost",), 1.5, 0.04)
-    verdict = Verdict((seen,), ("a problem",), ("a note",), "Ryu", "kernel", True)
+    drill = DrillResult("link", chain.path[:2], chain.request, True, False, 12.5, ("skipped",))
+    verdict = Verdict((replace(seen, parts=(forward,)),), ("a problem",), ("a note",), "Ryu", "kernel", True, (drill,))
     assert checked(json.loads(json.dumps(verdict.to_dict()))) == verdict
 
 
 def test_a_failure_without_a_reason_is_still_a_failure():
     assert checked(verdict_on(PLAN, web={}) | {"passed": True}).headline == "1 of 4 chains failed"
     assert checked(verdict_on(PLAN) | {"passed": False}).headline == "the run failed"
+
+
+@pytest.mark.parametrize(
+    ("entry", "headline"),
+    [
+        ({}, "4 of 4 chains passed"),
+        ({"gap_ms": None, "promised": False}, "4 of 4 chains passed"),
+        ({"gap_ms": None}, "the drill failed"),
+        ({"passed": False}, "the drill failed"),
+    ],
+)
+def test_a_drill_passes_only_if_its_promises_were_kept(entry, headline):
+    kept = {"fault": "pop", "nodes": ["b"], "request": "web", "affected": True, "promised": True, "gap_ms": 90}
+    data = verdict_on(PLAN) | {"drill": [kept | {"passed": True} | entry]}
+    assert checked(data).headline == headline
+    data["drill"][0]["nodes"] = ["z"]
+    with pytest.raises(InputError, match="another plan"):
+        checked(data)
 
 
 def test_the_four_keys_of_the_contract_are_enough_and_others_are_ignored():
