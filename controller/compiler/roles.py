@@ -73,7 +73,8 @@ def expecting(role: int, output: Output) -> tuple[Action, Action]:
 
 def expected_roles(rule: Rule) -> Iterator[tuple[Port | None, int]]:
     """The port and the role of each output in a rule that was made by `expecting`."""
-    for actions in (rule.actions, *(action.actions for action in rule.actions if isinstance(action, Clone))):
-        match actions[-2:]:
-            case (SetField(field, role), Output(port)) if field == ROLE_FIELD:
-                yield rule.port if port == IN_PORT else port, role
+    for actions in [rule.actions] + [action.actions for action in rule.actions if isinstance(action, Clone)]:
+        # A `match` would read better, but this runs for every old rule at every step of an update.
+        mark, output = actions[-2:] if len(actions) > 1 else (None, None)
+        if isinstance(mark, SetField) and mark.field == ROLE_FIELD and isinstance(output, Output):
+            yield rule.port if output.port == IN_PORT else output.port, mark.value

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Iterator
+from functools import cache, lru_cache
 from typing import assert_never
 
 from controller.openflow.fields import FIELDS, NXM_FIELDS, NXM_HEADERS, decode_term, encode_term
@@ -59,6 +60,10 @@ _LEARN_LIMIT = struct.Struct("!I4x")
 _CLONE_PADDING = bytes(6)
 
 
+_Extension = SetBits | CopyField | Resubmit | Ct | Multipath | OutputToOne | LoadLivePort | Learn | Clone
+_NotSetField = Output | ToController | ToGroup | PushVlan | PopVlan | UnknownAction | _Extension
+
+
 def encode_actions(actions: Iterable[Action]) -> bytes:
     """Encode actions whose ports are all numbers."""
     return b"".join(map(_encode, actions))
@@ -86,9 +91,23 @@ def unpack_tlvs(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def _encode(action: Action) -> bytes:
+    if not isinstance(action, SetField):
+        return _encode_common(action)
+    # Most of these write a tag that no other action writes, so only what is around the value can be cached.
+    head, size, padding = _around_value(action.field)
+    return head + action.value.to_bytes(size) + padding
+
+
+@cache
+def _around_value(field: str) -> tuple[bytes, int, bytes]:
+    term, size = encode_term((field, 0, None)), FIELDS[field].size
+    whole, end = pack_tlv(_SET_FIELD, term), _TYPE_AND_LENGTH.size + len(term)
+    return whole[: end - size], size, whole[end:]
+
+
+@lru_cache(maxsize=4096)
+def _encode_common(action: _NotSetField) -> bytes:
     match action:
-        case SetField():
-            return pack_tlv(_SET_FIELD, encode_term((action.field, action.value, None)))
         case Output():
             return pack_tlv(_OUTPUT, _PORT_AND_MAX_BYTES.pack(action.port, 0))
         case ToController():
@@ -105,9 +124,7 @@ def _encode(action: Action) -> bytes:
             return pack_tlv(_EXPERIMENTER, _encode_extension(action))
 
 
-def _encode_extension(
-    action: SetBits | CopyField | Resubmit | Ct | Multipath | OutputToOne | LoadLivePort | Learn | Clone,
-) -> bytes:
+def _encode_extension(action: _Extension) -> bytes:
     match action:
         case Resubmit():
             return _RESUBMIT + _RESUBMIT_BODY.pack(_SAME_IN_PORT, action.table)

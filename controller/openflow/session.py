@@ -10,13 +10,16 @@ from controller.rules.groups import Group, in_dependency_order
 from controller.rules.rule import Rule
 from controller.updates.model import Change, Errors, TableDump
 
+LAST_XID = 0x7FFF_FFFF
+"""The higher ones are left for others who use the same connection."""
+
 
 class Session:
     """It has one change under way at a time. The `on_` methods take the switch's replies."""
 
     def __init__(self, send: Callable[[bytes], object], close: Callable[[], None]) -> None:
         self._send, self._close = send, close
-        self._xids = count(1)
+        self._xids = map(LAST_XID.__and__, count(1))
         self._added: dict[int, Rule | Group] = {}  # by the xid of the message, which an error repeats
         self._errors: Errors = {}
         self._barrier: int | None = None
@@ -88,15 +91,13 @@ class Session:
 
     def _rule_messages(self, change: Change) -> dict[int, bytes]:
         """The messages for a change's rules, by xid. A replaced rule is not deleted, which would leave a gap."""
-        messages = {}
         replaced = {rule.slot for rule in change.add} if change.remove else set()
-        for rule in change.remove:
-            if rule.slot not in replaced:
-                xid = self._xid()
-                messages[xid] = wire.delete(rule, xid)
-        for rule in sorted(change.add, key=attrgetter("table", "priority")):
-            xid = self._xid_for(rule)
-            messages[xid] = wire.add(rule, xid)
+        removed = [rule for rule in change.remove if rule.slot not in replaced] if replaced else change.remove
+        messages = {xid: wire.delete(rule, xid) for rule, xid in zip(removed, self._xids, strict=False)}
+        ordered = sorted(change.add, key=attrgetter("table", "priority"))
+        added = {xid: rule for rule, xid in zip(ordered, self._xids, strict=False)}
+        self._added.update(added)
+        messages.update(zip(added, map(wire.add, ordered, added), strict=True))
         return messages
 
     def _send_with_barrier(self, messages: bytes) -> None:
@@ -109,4 +110,4 @@ class Session:
         return xid
 
     def _xid(self) -> int:
-        return next(self._xids) & 0xFFFFFFFF
+        return next(self._xids)

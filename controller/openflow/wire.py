@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from controller.openflow.action_codec import decode_actions, encode_actions, pack_tlv, unpack_tlvs
 from controller.openflow.fields import decode_terms, encode_term
-from controller.rules.actions import Action
+from controller.rules.actions import Action, Port
 from controller.rules.groups import Bucket, Group, GroupType
 from controller.rules.rule import TEMPORARY, Rule
 
@@ -39,6 +39,8 @@ _FLOW = struct.Struct("!BBHIQQBBHHHIIIH2x")
 _ENTRY = struct.Struct("!BHHHH4xQ2xH")
 _SHORTEST_ENTRY = 56
 _TEMPORARY_COOKIE = TEMPORARY.to_bytes(8)[:2]
+_ACTIONS = struct.Struct("!HH4x")  # an instruction's type and length
+_BUNDLED = struct.Struct("!BBHIIII2xH")  # the header, the vendor, its type, the bundle, flags
 _MATCH = struct.Struct("!HH")  # type, length
 _GROUP = struct.Struct("!HBxI")  # the command of a request or the length of a reply, type, id
 _BUCKET = struct.Struct("!HHII4x")  # length, weight, watched port, watched group
@@ -78,8 +80,8 @@ def bundle_control(kind: int, bundle: int, xid: int) -> bytes:
 
 def bundled(message: bytes, bundle: int, xid: int) -> bytes:
     """Put a message, which must have the same `xid`, into an open bundle."""
-    head = struct.pack("!III2xH", _ONF, _BUNDLE_ADD, bundle, _ATOMIC_AND_ORDERED)
-    return _message(_EXPERIMENTER, xid, head + message)
+    size = _BUNDLED.size + len(message)
+    return _BUNDLED.pack(VERSION, _EXPERIMENTER, size, xid, _ONF, _BUNDLE_ADD, bundle, _ATOMIC_AND_ORDERED) + message
 
 
 def read_rules(xid: int) -> bytes:
@@ -167,24 +169,36 @@ def _records(data: bytes, start: int, shortest: int) -> Iterator[bytes]:
 
 
 def _flow_mod(rule: Rule, xid: int, command: int, cookie_mask: int, body: bytes, hard_timeout: int = 0) -> bytes:
-    head = (VERSION, _FLOW_MOD, _FLOW.size + len(body), xid, rule.cookie, cookie_mask, rule.table, command)
-    flags = rule.reports_removal * _SEND_FLOW_REMOVED
-    return _FLOW.pack(*head, 0, hard_timeout, rule.priority, _ANY, _ANY, _ANY, flags) + body
+    flags = _SEND_FLOW_REMOVED if rule.reports_removal else 0
+    cookie, table, priority = rule[:3]
+    size = _FLOW.size + len(body)
+    return (
+        _FLOW.pack(
+            VERSION, _FLOW_MOD, size, xid, cookie, cookie_mask, table, command,
+            0, hard_timeout, priority, _ANY, _ANY, _ANY, flags,
+        )
+        + body
+    )  # fmt: skip
 
 
 def _match(rule: Rule) -> bytes:
-    terms = b"".join(map(encode_term, rule.match))
-    return _padded_match(encode_term(("in_port", rule.port, None)) + terms if isinstance(rule.port, int) else terms)
+    return _padded_match(_port_term(rule.port) + b"".join(map(encode_term, rule.match)))
+
+
+@lru_cache(maxsize=4096)
+def _port_term(port: Port | None) -> bytes:
+    return encode_term(("in_port", port, None)) if isinstance(port, int) else b""
 
 
 def _padded_match(terms: bytes) -> bytes:
     length = _MATCH.size + len(terms)  # unlike an action's, it leaves out the padding
-    return _MATCH.pack(_OXM_MATCH, length) + terms + bytes(-length % 8)
+    return _MATCH.pack(_OXM_MATCH, length) + terms + b"\0" * (-length % 8)
 
 
 @lru_cache(maxsize=4096)  # most rules only send to a port, so they share these bytes
 def _instructions(actions: tuple[Action, ...], write_actions: tuple[Action, ...], goto: int | None) -> bytes:
-    data = pack_tlv(_APPLY_ACTIONS, bytes(4) + encode_actions(actions)) if actions else b""
+    data = encode_actions(actions)
+    data = data and _ACTIONS.pack(_APPLY_ACTIONS, _ACTIONS.size + len(data)) + data  # actions are padded already
     if write_actions:
         data += pack_tlv(_WRITE_ACTIONS, bytes(4) + encode_actions(write_actions))
     return data if goto is None else data + pack_tlv(_GOTO_TABLE, goto.to_bytes(1))

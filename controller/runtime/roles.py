@@ -9,10 +9,10 @@ import struct
 
 from controller.deployment.switch import Access, SwitchState
 from controller.openflow import wire
-from controller.openflow.session import Session
+from controller.openflow.session import LAST_XID, Session
 
 # A reply repeats its request's xid. The two highest bits say who asked: the session, the framework, or this module.
-FRAMEWORK_XIDS = range(0x8000_0000, 0xC000_0000)
+FRAMEWORK_XIDS = range(LAST_XID + 1, 0xC000_0000)
 _ROLE_XIDS = range(0xC000_0000, 0x1_0000_0000)
 
 _ROLE_REQUEST = struct.Struct("!BBHII4xQ")  # version, type, length, xid, role, generation
@@ -22,17 +22,14 @@ _DEPOSED_ERRORS = ("OFPBRC_IS_SLAVE", "OFPBRC_IS_SECONDARY")
 
 def is_session_xid(xid: int) -> bool:
     """Whether a reply is to a session's request, and not to another app's or to a claim."""
-    return xid < FRAMEWORK_XIDS.start
+    return xid <= LAST_XID
 
 
 class RoleSession(Session):
-    """A session that can also claim a role, and leaves the upper xids to others."""
+    """A session that can also claim a role."""
 
     def claim(self, role: int, generation: int, xid: int) -> None:
         self._send(_ROLE_REQUEST.pack(wire.VERSION, _ROLE_REQUEST_TYPE, _ROLE_REQUEST.size, xid, role, generation))
-
-    def _xid(self) -> int:
-        return super()._xid() % FRAMEWORK_XIDS.start
 
 
 class Role:

@@ -25,16 +25,20 @@ def next_classifier(
 
     No rule feeds a `dead` lane, and nothing stands in for an `unroutable` one.
     """
+    lanes = {rule.cookie for rule in wanted}
+    if not refused and steps.waits.keys().isdisjoint(lanes):  # the usual case, in which nothing holds the port up
+        steps.dropped.update(rule.cookie for rule in wanted if rule.cookie != SHARED and not feeds_lane(rule))
+        return wanted if existing or any(map(_forwards, wanted)) else existing
     old = {rule.slot: rule for rule in existing}
     slots = {rule.slot for rule in wanted}
     leaving = [rule for rule in existing if rule.slot not in slots]
-    refused_lanes = {rule.cookie: refused[rule] for rule in wanted if rule in refused}
+    refused_lanes = {rule.cookie: refused[rule] for rule in wanted if rule in refused} if refused else {}
     # The rules that the switch cannot hold. Their packets fall through, so each rule that would catch them must drop.
     left_out: list[Rule] = []
     rules = set()
     for rule in sorted(wanted, key=lambda rule: -rule.priority):
         lane, before = rule.cookie, old.get(rule.slot)
-        exposed = any(other.priority > rule.priority and other.overlaps(rule) for other in left_out)
+        exposed = left_out and any(other.priority > rule.priority and other.overlaps(rule) for other in left_out)
         if lane != SHARED and (exposed or lane in refused_lanes):
             cause = refused_lanes.get(lane) or "the switch refused an overlapping rule of higher priority"
             steps.hold_up(lane, Wait(WaitLevel.BLOCKED, cause))
@@ -55,7 +59,11 @@ def next_classifier(
 
         if not feeds_lane(choice) and lane != SHARED:
             steps.dropped.add(lane)
-        if choice != before and (choice in refused or (before is None and lane in refused_lanes and lane != SHARED)):
+        if (
+            refused
+            and choice != before
+            and (choice in refused or (before is None and lane in refused_lanes and lane != SHARED))
+        ):
             left_out.append(rule)
         else:
             rules.add(choice)

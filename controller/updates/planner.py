@@ -252,20 +252,23 @@ def _inner_change(
     endpoints = {port for port, rule in gates.items() if rule.goto == CLASSIFY}
     roles = {port: role for port, rule in gates.items() if (role := _role_of(rule))}
     old_lanes = [rule for rule in diff.extra if rule.cookie != SHARED]
-    old_actions = {rule.actions for rule in old_lanes}  # far fewer than the rules
-    ports_in_use = {*(rule.port for rule in old_lanes), *output_ports(chain(*old_actions), diff.groups)}
+    ports_in_use: set[Port | None] = set()
+    if any(rule.table == GATE for rule in diff.extra):
+        old_actions = {rule.actions for rule in old_lanes}  # far fewer than the rules
+        ports_in_use = {*(rule.port for rule in old_lanes), *output_ports(chain(*old_actions), diff.groups)}
 
     def leaks(rule: Rule) -> bool:
         """Whether an old lane sends packets in mid-chain to a port that now has a host, or another router or proxy."""
-        if any(roles.get(port, role) != role for port, role in expected_roles(rule)):
-            return True
+        for port, role in expected_roles(rule):
+            if roles.get(port, role) != role:
+                return True
         outputs = mid_lane_outputs(rule, diff.groups)
         return not endpoints.isdisjoint(outputs) or (IN_PORT in outputs and rule.port in endpoints)
 
     def must_go(rule: Rule) -> bool:
         if is_classifier(rule):
             return False
-        if rule.slot in slots:
+        if slots and rule.slot in slots:
             return True
         if rule.cookie == SHARED and rule.table == GATE and rule.goto is None:  # it only drops what no gate takes
             return not add
