@@ -49,6 +49,12 @@ def write_tag(cookie: int, position: int) -> Action:
     return SetField(_FIELD, tag(cookie, position))
 
 
+def tags(cookie: int, last: int) -> list[tuple[Term, Action]]:
+    """`has_tag` and `write_tag` for each position of a lane up to `last`, with fewer calls."""
+    first, step = tag(cookie, 0), 1 << POSITION_OFFSET
+    return [((_FIELD, each, None), SetField(_FIELD, each)) for each in range(first, first + (last + 1) * step, step)]
+
+
 def remove_tag(mac: int) -> Action:
     """The action that ends a lane, and addresses the packet to the host with this MAC."""
     return SetField(_FIELD, mac)

@@ -43,7 +43,7 @@ class SwitchFacts(NamedTuple):
 class Chains:
     """The compiled chains of a plan. `previous` only saves work.
 
-    With a `sink`, each lane's rules are given to that and not kept, which saves most of the memory.
+    With a `sink`, each lane's rules are given to that. The lane then keeps only its first step, which saves memory.
     """
 
     def __init__(
@@ -170,10 +170,11 @@ class Chains:
         lanes = []
         for side, (chain, spec) in enumerate(zip((route.forward, route.reply), specs, strict=True)):
             rules = lane_rules(layouts[side], layouts[not side], self._take_slots(key, spec, cookies[0]))
+            destination_id, kept = spec.destination_id(), spec
             if self._sink:
                 self._sink(rules)
-                rules = ()
-            lanes.append(Lane(chain, spec, hashes[side], spec.destination_id(), cookies[side], rules))
+                rules, kept = (), spec._replace(steps=spec.steps[:1], dpids=spec.dpids[:1])
+            lanes.append(Lane(chain, kept, hashes[side], destination_id, cookies[side], rules))
         pair = self.lanes[key] = LanePair(*lanes)
         return pair
 

@@ -1,7 +1,7 @@
 """The rules that carry the two lanes of a chain from endpoint to endpoint."""
 
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from chainsteer.errors import InputError
@@ -16,6 +16,10 @@ from controller.rules.rule import STEER, Rule
 
 NodeRules = tuple[tuple[str, Rule], ...]
 
+_rule: Callable[[tuple[object, ...]], Rule] = partial(tuple.__new__, Rule)
+"""Makes a rule without the Python call in a named tuple's constructor. Most of a plan's rules are made here."""
+_RULE_DEFAULTS = Rule(0, 0, 0)[Rule._fields.index("actions") + 1 :]
+
 
 class LaneLayout(NamedTuple):
     """A lane with its cookie, and the position that a packet has on reaching each step."""
@@ -23,6 +27,8 @@ class LaneLayout(NamedTuple):
     spec: LaneSpec
     cookie: int
     positions: Sequence[int]
+    passes: Sequence[int]
+    """The steps that send the packet through an instance."""
 
     def at(self, index: int) -> Position:
         """Where a packet is when it reaches a step."""
@@ -32,10 +38,6 @@ class LaneLayout(NamedTuple):
         port = None if probed or isinstance(step.in_port, tuple) else step.in_port
         return Position(self.cookie, self.positions[index], port, step.role)
 
-    def passes(self) -> list[int]:
-        """The steps that send the packet through an instance."""
-        return [index for index, step in enumerate(self.spec.steps) if step.to_instance]
-
 
 def lay_out(spec: LaneSpec, cookie: int) -> LaneLayout:
     """Number a lane's steps.
@@ -44,7 +46,7 @@ def lay_out(spec: LaneSpec, cookie: int) -> LaneLayout:
     and the position always identify one step. A step that takes several lookups uses a position for each.
     """
     extra = {visit.step: routed.EXTRA_POSITIONS for visit in spec.visits if visit.mode == "router"}
-    positions = []
+    positions, passes = [], []
     position = 0
     entered: set[tuple[str, Port | Cables]] = set()
     after_instance = False
@@ -56,40 +58,39 @@ def lay_out(spec: LaneSpec, cookie: int) -> LaneLayout:
         entered.add(entry)
         positions.append(position)
         after_instance = step.to_instance
-        if index in extra:
-            position += extra[index]
+        if after_instance:
+            passes.append(index)
+            position += extra.get(index, 0)
     if position + (tracking.EXIT_POSITIONS if spec.tracking else 0) > carrier.LAST_POSITION:
         counting = ", where a router counts twice" if extra else ""
         raise InputError(
             f"request {spec.request!r}: its segments run in circles too often to be steered. A chain can have "
             f"{carrier.LAST_POSITION} stages and loops in all{counting}: remove the loops from the plan."
         )
-    return LaneLayout(spec, cookie, positions)
+    return LaneLayout(spec, cookie, positions, passes)
 
 
 def lane_rules(lane: LaneLayout, opposite: LaneLayout, slots: Mapping[int, Slot | None]) -> NodeRules:
     """A lane's rules, with one for each step first. `slots` has, by step, those of its visits to routers."""
-    spec, cookie, positions = lane
+    spec, cookie, positions, passes = lane
     rules = []
-    tag = carrier.has_tag(cookie, 0)
+    tags = carrier.tags(cookie, positions[-1])
     for step, position, following in zip(spec.steps, positions, (*positions[1:], None), strict=True):
         node, port, role, out_port, _ = step
-        match = (has_role(role), tag)
         actions = _output(IN_PORT if out_port == port else out_port)
         if following is None:
             actions = spec.exit or (carrier.remove_tag(spec.mac), *actions)
         elif following != position:
-            actions = (carrier.write_tag(cookie, following), *actions)
-            tag = carrier.has_tag(cookie, following)
-        rules.append((node, Rule(cookie, STEER, STEP_PRIORITY, None if type(port) is tuple else port, match, actions)))  # type: ignore[arg-type]
+            actions = (tags[following][1], *actions)
+        match, in_port = (has_role(role), tags[position][0]), None if isinstance(port, tuple) else port
+        rules.append((node, _rule((cookie, STEER, STEP_PRIORITY, in_port, match, actions, *_RULE_DEFAULTS))))
     # What an instance sends back goes on at the step by which the opposite lane leaves that instance.
-    returns = {step: back + 1 for step, back in zip(lane.passes(), reversed(opposite.passes()), strict=False)}
+    returns = list(zip(passes, reversed(opposite.passes), strict=False))
     if spec.visits or spec.tracking:
-        _adapt(lane, rules, {step: opposite.at(back) for step, back in returns.items()}, slots)
-        for visit in spec.visits:
-            if visit.mode != "tap":
-                returns.pop(visit.step, None)
-    visits = [(spec.steps[step].node, positions[step + 1], opposite.positions[back]) for step, back in returns.items()]
+        _adapt(lane, rules, {step: opposite.at(back + 1) for step, back in returns}, slots)
+        not_bridges = {visit.step for visit in spec.visits if visit.mode != "tap"}
+        returns = [(step, back) for step, back in returns if step not in not_bridges]
+    visits = [(spec.steps[step].node, positions[step + 1], opposite.positions[back + 1]) for step, back in returns]
     rules += bridged.return_rules(cookie, opposite.cookie, visits)
     return tuple(rules)
 
