@@ -3,7 +3,7 @@
 python benchmarks/failover.py [times] [probing] [busy] [soak] [--short]
 
 times     the gap that traffic sees when an instance fails, with the controller dead, and the loss when it comes back
-probing   the CPU that ovs-vswitchd spends on probing 200 protected chains
+probing   the CPU that ovs-vswitchd spends on probing 200 protected chains, with and without forwarding the probes
 busy      the packets lost in ten minutes to false failovers, while every core is busy
 soak      a million numbered packets under random faults, of which none may take a wrong chain
 """
@@ -20,16 +20,16 @@ import os
 import time
 from collections import Counter
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from random import Random
 
 from controller.compiler.choice.probes import probe_ports
 from emulation.lab.isolation import run_isolated
-from emulation.lab.programs import start, wait_until
+from emulation.lab.programs import run, start, wait_until
 from tests.controller.support.linux_site import FAMILIES, LinuxSite
 from tests.controller.support.mixed_faults import SETUPS, Faults
 from tests.controller.support.mixed_site import arms, mixed_setup
-from tests.controller.support.site import udp
+from tests.controller.support.site import interface, udp
 
 KINDS = ("fw", "rt", "nat")
 PROTECTED = {vnf: (f"a1 b {vnf} c1 | a1 d {vnf} c1", udp(5000 + number)) for number, vnf in enumerate(KINDS)}
@@ -102,12 +102,22 @@ def time_probing(short):
         time.sleep(seconds)
         return 100 * (used() - before) / seconds
 
-    probing = percent()
-    site.ovs.vsctl(
-        *(word for port in probe_ports(setup.plan) for word in ("--", "clear", "interface", port.name, "bfd"))
+    with_forwarding = percent()
+    # On the userspace datapath, the same daemon also carries each probe over every cable. Patch ports leave that out.
+    pairs = [*setup.cables().items()]
+    for node in "bd":
+        ends = [(node, arm) for arm in arms("fw")]
+        pairs += (ends, ends[::-1])
+    patching = (
+        ("--", "set", "interface", interface(*a), "type=patch", f"options:peer={interface(*b)}") for a, b in pairs
     )
+    site.ovs.vsctl(*chain(*patching))
+    assert wait_until(lambda: "Forwarding: false" not in run("ovs-appctl", "bfd/show"), 60, every=1)
+    sessions_alone = percent()
+    site.ovs.vsctl(*chain(*(("--", "clear", "interface", port.name, "bfd") for port in probe_ports(setup.plan))))
     idle = percent()
-    return report(f"probing {chains} protected chains, beyond {idle:.1f}% when idle", probing - idle, 15, "% of a core")
+    print(f"with the probes' forwarding on the {site.ovs.datapath} datapath: {with_forwarding - idle:.3g} % of a core")
+    return report(f"the BFD sessions of {chains} protected chains", sessions_alone - idle, 15, "% of a core")
 
 
 def count_false_failovers(short):

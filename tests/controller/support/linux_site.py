@@ -247,13 +247,16 @@ class LinuxSite:
 
     def wrong(self, *setups):
         """Count the ways that delivered datagrams have taken which are not a chain of their request in these plans."""
+        delivered = [
+            trip for trip in self._trips.values() if trip.source
+        ]  # one that arrives later may not be collected
         self.collect()
         ways = Counter()
-        for trip in self._trips.values():
+        for trip in delivered:
             request = self._flows[trip.flow]
             chains = [_taps_last(chain) for setup in setups or (self.setup,) for chain in setup.chains(request)]
             there, back = _taps_last(trip.there), _taps_last(trip.back[::-1])
-            if (trip.source and there not in chains) or (trip.answered and back not in chains):
+            if there not in chains or (trip.answered and back not in chains):
                 ways[request, *trip.there, "|", *trip.back] += 1
         assert not self.controller or "Traceback" not in read_log("controller"), read_log("controller")
         return dict(ways)
