@@ -1,7 +1,7 @@
 """Reading a plan and its inventory together, and checking both."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from hashlib import sha256
 
 from chainsteer.errors import InputError, Problem
@@ -26,6 +26,8 @@ class Sources:
     inventory: Inventory
     plan_text: Text
     inventory_text: Text
+    scenario_key: str = field(default="", repr=False)
+    """Equal for plans with the same scenario, which is most of the work of reading one."""
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -36,19 +38,29 @@ class Sources:
 def read_sources(plan_source: Source, inventory_source: Source, previous: Sources | None = None) -> Sources:
     """Read and check both, or raise `InputError`. A text that is as it was in `previous` is not parsed again."""
     plan_text, inventory_text = _text(plan_source), _text(inventory_source)
-    plan = previous.plan if previous and previous.plan_text == plan_text else valid_plan(plan_text)
+    if previous and previous.plan_text == plan_text:
+        plan, scenario_key = previous.plan, previous.scenario_key
+    else:
+        document = parse_document(plan_text)
+        # As text, because Python takes 1, 1.0 and true to be equal.
+        scenario_key = repr((document.at(("version",)), document.at(("scenario",))))
+        known = previous.plan.scenario if previous and previous.scenario_key == scenario_key else None
+        plan = _checked(read_plan(document, known), plan_text)
     if previous and previous.inventory_text == inventory_text:
         inventory = previous.inventory
     else:
         inventory = read_inventory(parse_document(inventory_text))
     inventory = respelled(plan, inventory)
     check_fit(plan, inventory)
-    return Sources(plan, inventory, plan_text, inventory_text)
+    return Sources(plan, inventory, plan_text, inventory_text, scenario_key)
 
 
 def valid_plan(text: Text) -> Plan:
     """Read a plan, and raise `InputError` unless it passes the checker."""
-    plan = read_plan(parse_document(text))
+    return _checked(read_plan(parse_document(text)), text)
+
+
+def _checked(plan: Plan, text: Text) -> Plan:
     if faults := check_plan(plan):
         raise InputError(*(Problem(f"this plan is not valid: {fault}", text.file) for fault in faults))
     return plan

@@ -1,11 +1,14 @@
 """The log: one line for each change in the state of a switch, a chain or the plan."""
 
 import logging
+import math
 
 from chainsteer.console import plain
 from controller.compiler.routes import ChainKey
 from controller.deployment.deployment import ChainState, Deployment
 from controller.deployment.status import judged_states, switch_problems
+
+_LONGEST_DELAY_SECONDS = 1
 
 log = logging.getLogger("controller")
 
@@ -19,12 +22,25 @@ class EventLog:
         self._problems: dict[int, list[str]] = {}
         self._chains: dict[ChainKey, ChainState] = {}
         self._unused: set[str] = set()
+        self._put_off_since = math.inf
 
     def repeat_state(self) -> None:
         """Log the plan's state at the next call, even if a reload leaves it as it was."""
         self._state = ""
 
     def log_changes(self, deployment: Deployment, now: float) -> None:
+        self._log_switches(deployment, now)
+        # Going through all chains takes time from an update, and another step follows when its changes are confirmed.
+        self._put_off_since = min(self._put_off_since, now)
+        if not deployment.steps.busy or now > self._put_off_since + _LONGEST_DELAY_SECONDS:
+            self._put_off_since = math.inf
+            self._log_chains(deployment)
+            self._log_old_instances(deployment, now)
+        if (state := deployment.state) != self._state:
+            self._state = state
+            log.log(logging.WARNING if state == "degraded" else logging.INFO, "the plan is %s", state)
+
+    def _log_switches(self, deployment: Deployment, now: float) -> None:
         switches, problems = {}, {}
         for dpid, switch in deployment.switches.items():
             name = deployment.name(dpid)
@@ -37,6 +53,7 @@ class EventLog:
                     log.warning("%s", problem if name in problem else f"{name}: {problem}")
         self._switches, self._problems = switches, problems
 
+    def _log_chains(self, deployment: Deployment) -> None:
         chains = {}
         for key, chain in judged_states(deployment).items():
             before = self._chains.get(key, ChainState("up"))
@@ -53,15 +70,12 @@ class EventLog:
                 log.log(level, "%srequest %r is %s%s", which, key.request, chain.state, cause)
         self._chains = chains
 
-        if deployment.retired and not deployment.steps.busy:
+    def _log_old_instances(self, deployment: Deployment, now: float) -> None:
+        if deployment.retired:
             unused = {old.name for old in deployment.old_instances(now) if not old.in_use}
             for name in sorted(unused - self._unused):
                 log.info("instance %r can be switched off", name)
             self._unused = unused
-
-        if (state := deployment.state) != self._state:
-            self._state = state
-            log.log(logging.WARNING if state == "degraded" else logging.INFO, "the plan is %s", state)
 
 
 class _OneLine(logging.Formatter):

@@ -29,6 +29,9 @@ def next_classifier(
     if not refused and steps.waits.keys().isdisjoint(lanes):  # the usual case, in which nothing holds the port up
         steps.dropped.update(rule.cookie for rule in wanted if rule.cookie != SHARED and not feeds_lane(rule))
         return wanted if existing or any(map(_forwards, wanted)) else existing
+    if not existing and not refused and all(rule.cookie in steps.waits for rule in wanted if _forwards(rule)):
+        steps.dropped |= lanes - {SHARED}  # a new port, all of whose lanes have yet to be installed
+        return existing
     old = {rule.slot: rule for rule in existing}
     slots = {rule.slot for rule in wanted}
     leaving = [rule for rule in existing if rule.slot not in slots]

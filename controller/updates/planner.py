@@ -116,16 +116,20 @@ def _hold_up_incomplete_lanes(diff: _Difference, steps: NextSteps) -> None:
     refusals = {refused: Wait(WaitLevel.BLOCKED, cause) for refused, cause in diff.view.refused.items()}
     ungated: dict[Port | None, Wait] = {}
     unmarked: dict[Term, Wait] = {}  # for the rules that match the role of several cables, and no port
+    incomplete = set()
     for rule in diff.missing.difference(diff.handovers) if diff.handovers else diff.missing:
         wait = refusals.get(rule, INSTALLING) if refusals else INSTALLING  # usually empty, and hashing a rule is slow
         if rule.table in (STEER, PIN) and rule.cookie != SHARED:
-            steps.hold_up(rule.cookie, wait)
+            if refusals:
+                steps.hold_up(rule.cookie, wait)
+            incomplete.add(rule.cookie)
         elif rule.table == GATE and rule.port is not None:
             ungated[rule.port] = wait
             if (role := _role_of(rule)) not in (None, ENDPOINT):
                 unmarked[has_role(role)] = wait
+    steps.waits.update(dict.fromkeys(incomplete.difference(steps.waits), INSTALLING))  # the least serious wait
     for rule in diff.wanted.rules if ungated else ():
-        if rule.table == STEER and rule.cookie != SHARED:
+        if rule.table == STEER and rule.cookie != SHARED and (refusals or rule.cookie not in incomplete):
             found = unmarked.get(rule.match[0]) if rule.port is None else ungated.get(rule.port)
             if found:
                 steps.hold_up(rule.cookie, found)
@@ -247,7 +251,8 @@ def _inner_change(
     )
     if not diff.extra:
         return Change(add)
-    slots = {rule.slot for rule in add}
+    tables = {rule.table for rule in diff.extra}
+    slots = {rule.slot for rule in add if rule.table in tables}
     gates = {rule.port: rule for rule in diff.wanted.rules if rule.table == GATE and rule.goto is not None}
     endpoints = {port for port, rule in gates.items() if rule.goto == CLASSIFY}
     roles = {port: role for port, rule in gates.items() if (role := _role_of(rule))}

@@ -45,8 +45,8 @@ class _PlanEntry(Entry):
     chains: list[_ChainEntry]
 
 
-def read_plan(document: Document) -> Plan:
-    """Read the plan that a document holds."""
+def read_plan(document: Document, scenario: Scenario | None = None) -> Plan:
+    """Read the plan that a document holds. Give its `scenario` if that has been read before from the same data."""
     if document.at(("topology",)) is not None:
         document.stop((), "this is a scenario, not a plan. Make one with `python -m placement solve SCENARIO -o PLAN`")
     require_format(document, (), "a plan, as `python -m placement solve` writes it")
@@ -54,7 +54,7 @@ def read_plan(document: Document) -> Plan:
         entry = document.check(_PlanEntry)
         if "scenario" not in document.data:
             document.finish()
-        scenario = read_scenario(document, None, ("scenario",))
+        scenario = scenario or read_scenario(document, None, ("scenario",))
         assert entry is not None
         nodes = Names(scenario.network.node)
         instances = _instances(document, entry, nodes)

@@ -27,6 +27,8 @@ def test_only_a_file_that_changed_is_parsed_again(files):
     assert read_sources(*files(setup(web="a1 fw b1")), first).plan is first.plan
     second = read_sources(*files(setup(web="a1 ids b2")), first)
     assert (second.plan.chain["web"].instances, second.inventory.endpoints["web"].egress.port) == (("ids@a",), 22)
+    moved = read_sources(*files(setup(web="a1 b ids b2")), second)
+    assert (moved.plan.scenario is second.plan.scenario, moved.plan.chain["web"].instances) == (True, ("ids@b",))
 
 
 @pytest.mark.slow
