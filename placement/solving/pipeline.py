@@ -1,6 +1,7 @@
 """`solve`: bound the cost, run a solver, and check the plan that it gives."""
 
 import math
+import time
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -24,6 +25,8 @@ SOLVERS = ("search", "paper", "exact", "ilp", "random", "bari", "greedy")
 SOLVER_HELP = f"{', '.join(SOLVERS)}, or your own as MODULE:FUNCTION or FILE.py:FUNCTION."
 
 _MOST_FAULTS_SHOWN = 10
+_BOUND_SHARE = 0.2
+"""The share of a time limit that the bound may take. A weaker bound is better than no time for a first plan."""
 
 
 class NamedSolver(NamedTuple):
@@ -116,7 +119,9 @@ def prepared(scenario: Scenario, options: Options) -> Options:
     options.progress(0, "checking that a plan can exist")
     rule_out(scenario)
     options.progress(0, "computing the lower bound")
-    return replace(options, lower_bound=lower_bound(scenario, options.must_stop))
+    left = options.seconds_left()
+    own = options if left is None else replace(options, started=time.monotonic(), time_limit=left * _BOUND_SHARE)
+    return replace(options, lower_bound=lower_bound(scenario, own.must_stop))
 
 
 @paused_gc()
