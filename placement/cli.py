@@ -72,15 +72,15 @@ def solve(
             note(line)
         if overlap := overlap_warning(scenario.requests):
             note(f"warning: {overlap}")
-        if time_limit is not None:
-            time_limit = max(0, time_limit - _SECONDS_TO_WRITE_A_REQUEST * len(scenario.requests))
+        started -= _SECONDS_TO_WRITE_A_REQUEST * len(scenario.requests)
         with _watched(seed, time_limit) as options:
             plan = solve_with(scenario, solver, replace(options, started=started), old)
             options.progress(1, "writing the plan")
             with paused_gc():
                 if output is not None:
                     save_plan(plan, output)
-                lines = summary.headline(plan) + ([] if old is None else summary.changes(old, plan))
+                lines = summary.headline(plan, time_limit is not None)
+                lines += [] if old is None else summary.changes(old, plan)
 
     if as_json:
         say(plan_to_json(plan).rstrip())

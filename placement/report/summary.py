@@ -10,6 +10,8 @@ from placement.report.usage import open_pops
 from placement.solving.replanning import difference
 
 _MOST_NAMED = 12
+_QUICK_STRETCH = 5_000_000
+"""The ingresses times links up to which the shortest paths for the stretch take under a second."""
 
 
 def amount(value: float) -> str:
@@ -17,9 +19,9 @@ def amount(value: float) -> str:
     return f"{value:.6f}".rstrip("0").rstrip(".")
 
 
-def headline(plan: Plan) -> list[str]:
+def headline(plan: Plan, has_time_limit: bool = False) -> list[str]:
     """The cost, the PoPs, any rejections and standbys, the gap and the path stretch, a line each."""
-    scenario, longer = plan.scenario, stretch(plan)
+    scenario = plan.scenario
     parts = " + ".join(f"{amount(cost)} {part}" for part, cost in cost_parts(plan).items())
     hosts = [f"{pop.node.name} ({pop.cpus_used}/{pop.node.cpus} CPUs)" for pop in open_pops(plan)]
     lines = [
@@ -34,11 +36,15 @@ def headline(plan: Plan) -> list[str]:
         worst = min(available, key=available.__getitem__, default=None)
         lowest = "" if worst is None else f"; the lowest availability is {nines(available[worst])}, of {worst}"
         lines.append(f"standby  for {protected:,} of {counted(len(plan.chains), 'chain')}{lowest}")
-    return [
-        *lines,
-        f"gap      {gap_text(plan)}",
-        "stretch  " + ("none to measure" if longer is None else f"{longer:.2f} times the shortest paths' link cost"),
-    ]
+    return [*lines, f"gap      {gap_text(plan)}", f"stretch  {_stretch_text(plan, has_time_limit)}"]
+
+
+def _stretch_text(plan: Plan, has_time_limit: bool) -> str:
+    sources = {request.ingress for request in plan.scenario.requests}
+    if has_time_limit and len(sources) * len(plan.scenario.network.links) > _QUICK_STRETCH:
+        return "not measured, to keep to the time limit. The report has it"
+    longer = stretch(plan)
+    return "none to measure" if longer is None else f"{longer:.2f} times the shortest paths' link cost"
 
 
 def nines(availability: float) -> str:

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from placement import check_plan, load_plan
+from placement import check_plan, load_plan, load_scenario, save_plan, solve
 from topologies.sources.generate import paper_scenario
 
 NET = """\
@@ -82,6 +82,15 @@ def test_previous_prints_the_difference(place, tmp_path):
     result = place("solve", "net.yaml", "--previous", "plan.json", "-o", "plan.json")
     assert "1 kept, 1 added, 0 moved, 0 dropped" in result.stdout
     assert "added   mail: nat.1@" in result.stdout
+
+
+@pytest.mark.slow
+def test_the_report_takes_an_earlier_plan_and_a_title(place, tmp_path):
+    scenario = load_scenario(tmp_path / "net.yaml")
+    for node in "ac":
+        save_plan(solve(scenario, lambda *_, node=node: {"web": [node] * 2}), tmp_path / f"{node}.json")
+    assert place("report", "c.json", "--previous", "a.json", "--title", "Monday", "-o", "r.html").returncode == 0
+    assert all(text in (tmp_path / "r.html").read_text() for text in ("Monday", "firewall.1@a", "firewall.1@c"))
 
 
 @pytest.mark.slow

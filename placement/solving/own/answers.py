@@ -9,9 +9,8 @@ from typing import Any
 
 from chainsteer.errors import MOST_PROBLEMS, InputError, suggestion
 from chainsteer.wording import counted, listed
-from placement.model.plan import Plan, Segment
+from placement.model.plan import Chain, Plan, Segment
 from placement.model.scenario import Request, Scenario
-from placement.solvers.assembly import solution_of
 from placement.solvers.interface import InstanceKey, Route, Routes, Solution
 from placement.solving.own.draft import Draft, node_name
 from topologies.network import Node
@@ -44,7 +43,7 @@ class Choice:
 
 def read_answers(scenario: Scenario, solver: str, returned: Any, pinned: Routes) -> dict[str, list[Choice]]:
     """The chains of each request that is not pinned: none for a rejected one. Raises InputError for every fault."""
-    answers = _as_mapping(scenario, returned)
+    answers = _as_mapping(scenario, returned, pinned)
     if answers is None:
         raise InputError(
             f"solver {solver!r} returned {reprlib.repr(returned)}. It must return a dict that gives each request's "
@@ -71,15 +70,26 @@ def read_answers(scenario: Scenario, solver: str, returned: Any, pinned: Routes)
     return chains
 
 
-def _as_mapping(scenario: Scenario, returned: Any) -> Mapping[Any, Any] | None:
+def _as_mapping(scenario: Scenario, returned: Any, pinned: Routes) -> Mapping[Any, Any] | None:
     """A plan or a solution gives only its routes. Whatever bound it claims is left behind."""
     if isinstance(returned, Plan):
-        returned = solution_of(returned)
+        # It was made without the pinned requests' instances, so beside those its stages are packed anew.
+        chains = {name: [_plain(chain, not pinned) for chain in parts] for name, parts in returned.chains_of.items()}
+        return dict.fromkeys(returned.rejected) | chains
     if isinstance(returned, Draft):
         return dict.fromkeys(scenario.request) | returned.routes
     if isinstance(returned, Solution):
         return {name: routes or None for name, routes in returned.routes.items()}
     return returned if isinstance(returned, Mapping) else None
+
+
+def _plain(chain: Chain, with_instances: bool) -> dict[str, Any]:
+    return {
+        "instances": chain.instances if with_instances else None,
+        "segments": chain.segments,
+        "size": chain.size,
+        "standby": _plain(chain.standby, with_instances) if chain.standby else None,
+    }
 
 
 class _Reader:

@@ -2,8 +2,8 @@ import pytest
 
 from placement import InputError, scenario_from_dict, solve
 from placement.solvers import paper
-from placement.solvers.interface import Route, Solution
-from placement.solving.pipeline import SOLVERS
+from placement.solvers.interface import Options, Route, Solution
+from placement.solving.pipeline import SOLVERS, solve_with
 
 SCENARIO = {
     "topology": {"nodes": ["a", "b"], "links": [{"ends": ["a", "b"], "cost": 0.1}]},
@@ -41,3 +41,25 @@ def test_a_plan_that_fails_the_check_is_never_returned(monkeypatch):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         solve(scenario_from_dict(SCENARIO), **arguments)
+
+
+def test_every_phase_reports_progress():
+    seen = []
+    solve_with(scenario_from_dict(SCENARIO), "paper", Options(progress=lambda _, text: seen.append(text)))
+    assert seen == [
+        *("checking that a plan can exist", "computing the lower bound", "running paper"),
+        *("placing requests", "checking the plan"),
+    ]
+
+
+def test_a_standby_is_moved_off_its_chains_links_unless_the_solver_routed_it():
+    nodes = [{"name": "a", "cpus": 0}, "b", "c", {"name": "d", "cpus": 0}, "e", "f"]
+    data = {
+        "topology": {"nodes": nodes, "links": [list(ends) for ends in ("ab", "bc", "cd", "af", "fc", "be", "ed")]},
+        "requests": [{"name": "r", "ingress": "a", "egress": "d", "chain": ["fw"], "standby": True}],
+    }
+    ways = {"segments": [["a", "b"], ["b", "c", "d"]], "standby": {"segments": [["a", "b", "c"], ["c", "d"]]}}
+    (free,) = solve(scenario_from_dict(data), lambda *_: {"r": {"nodes": ["b"], "standby": ["c"]}}).chains
+    (routed,) = solve(scenario_from_dict(data), lambda *_: {"r": ways}).chains
+    assert ("".join(free.path), "".join(free.standby.path)) == ("abed", "afcd")
+    assert ("".join(routed.path), "".join(routed.standby.path)) == ("abcd", "abcd")

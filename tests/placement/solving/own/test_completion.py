@@ -152,6 +152,8 @@ def test_kept_requests_stay_whatever_it_says_of_them():
     plan = solve(scenario(LINE.network, *LINE.requests, request("s", "ca", "f")), nearest, previous=before)
     assert plan.chain["r"] == before.chain["r"]
     assert plan.chain["s"].instances == ("f.1@c",)
+    wrapped = solve(plan.scenario, lambda scenario, options: solve(scenario, nearest), previous=before)
+    assert wrapped.chains == plan.chains
 
 
 def test_a_draft_prices_each_choice_as_the_plan_does_and_takes_only_valid_ones():
