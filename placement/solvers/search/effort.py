@@ -19,10 +19,12 @@ SLICE = 1_000_000
 
 POLISHING_WORK = 40_000_000
 
-_BRANCHING_WORK = 17_000_000
+_BRANCHING_WORK = 15_500_000
 """For each thread, times the square root of the number of stages."""
 _LEAST_ITERATIONS = 2_500
 """Branching is left out if its work would not pay for about so many iterations of the relaxation."""
+_REPAIR_WORK_PER_STAGE = 20_000
+_MOST_REPAIR_WORK = 50_000_000
 _WORK_PER_STAGE = 300_000
 _LINEAR_UP_TO = 300
 _CACHED_UP_TO = 4_500
@@ -85,6 +87,11 @@ def branching_work(encoded: EncodedScenario) -> float:
     work = _BRANCHING_WORK * math.sqrt(stages)
     iteration = stages * sites * (1 + sites / 100) + nodes**3 / (64 if "capacity" in encoded.limits else 6400)
     return work if sites and not encoded.pinned and iteration * _LEAST_ITERATIONS < work else 0
+
+
+def repair_work(encoded: EncodedScenario) -> float:
+    """The most work for removing the overloads of a first plan, which is done even when the time is up."""
+    return min(_MOST_REPAIR_WORK, _REPAIR_WORK_PER_STAGE * _stops(encoded))
 
 
 def is_few(encoded: EncodedScenario) -> bool:

@@ -22,6 +22,8 @@ from placement.solvers.search.decoding import plan_of, routes_of
 from placement.solvers.search.effort import (
     POLISHING_WORK,
     Effort,
+    WorkBudget,
+    repair_work,
     branching_work,
     in_lockstep,
     is_few,
@@ -81,6 +83,7 @@ class _Search:
         self.cost = math.inf
         self._best: Routes | EncodedPlan | None = None
         self._bound = options.lower_bound
+        self._done = 0.0
         self._scenario = scenario
         self._effort = effort
         with paused_gc():
@@ -202,7 +205,8 @@ class _Search:
         text = f"searching: the best plan costs {cost:,.2f}".removesuffix(".00")
         if bound is not None:
             text = f"bound {bound:,.2f}".removesuffix(".00") + f", {text}"
-        self.options.progress(share, text if cost < math.inf else "searching for a plan")
+        self._done = max(self._done, share)
+        self.options.progress(self._done, text if cost < math.inf else "searching for a plan")
 
     def _make_first_plan(self, graph: SearchGraph) -> None:
         """Insert the requests one by one, preferring the fewest well-placed nodes that could hold them all."""
@@ -211,7 +215,10 @@ class _Search:
         encoded, pinned = self._encoded, self.options.pinned
         advice = None if pinned else Advice(elected_nodes(encoded, self._ranking_keys))
         rebuilder = Rebuilder(encoded, graph, self._target, self.options.seed, advice=advice)
-        for _ in rebuilder.run(whole_budget(encoded, self.options, 0), Schedule(starts_strict=True)):
+        budget = WorkBudget(repair_work(encoded), self.options.interrupted.is_set)
+        for _ in rebuilder.run(budget, Schedule(starts_strict=True, stays_strict=True)):
+            if rebuilder.cost < math.inf:
+                break
             self.options.progress(0, "making a first plan")
         if rebuilder.cost < math.inf:
             self._best, self.cost = rebuilder.plan(), rebuilder.cost
@@ -249,10 +256,11 @@ class _Search:
         work = branching_work(self._encoded) * self._effort * (_BRIEF_ROUNDS if self._suits_annealer() else 1)
         budget = whole_budget(self._encoded, self.options, work)
         if may_give_up and self.cost == math.inf:  # CP-SAT may need the time
-            budget = replace(budget, deadline=math.inf, must_stop=self.options.must_stop)
+            budget = replace(budget, deadline=math.inf)
         branching = Branching(self._encoded, graph, self._plan(), self.cost, self._bound)
+        before = self._done
         for share in branching.run(budget, self.options.seed):
-            self._report(share, branching.cost, branching.bound)
+            self._report(before + (1 - before) * share, branching.cost, branching.bound)
         if branching.cost < self.cost:
             self._best, self.cost = branching.plan, branching.cost
         self._bound = branching.bound

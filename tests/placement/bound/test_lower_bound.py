@@ -6,8 +6,9 @@ import pytest
 
 from placement import bound
 from placement.bound import facility_location, lower_bound, walks
+from placement.model.scenario import Vnf
 from placement.paths import shortest
-from tests.placement.brute_force import seeds, tiny_optimum, tiny_scenario
+from tests.placement.brute_force import rich_optimum, rich_scenario, seeds, tiny_optimum, tiny_scenario
 from tests.placement.handmade import network, request, scenario
 
 SHORTCUTS = [
@@ -28,6 +29,32 @@ def test_no_plan_beats_it_whichever_way_it_is_computed(seed, monkeypatch):
     for module, name in SHORTCUTS:
         monkeypatch.setattr(module, name, 0)
         assert 0 <= lower_bound(tiny_scenario(seed)) <= ceiling, name
+
+
+@pytest.mark.parametrize("seed", seeds(20, 120))
+def test_no_plan_beats_it_with_any_mix_of_keys(seed, monkeypatch):
+    optimum = rich_optimum(seed)
+    ceiling = 1e9 if optimum is None else optimum
+    assert 0 <= lower_bound(rich_scenario(seed)) <= ceiling
+    for module, name in SHORTCUTS:
+        monkeypatch.setattr(module, name, 0)
+        assert 0 <= lower_bound(rich_scenario(seed)) <= ceiling, name
+
+
+def test_it_counts_the_cores_and_the_price_of_instances_and_only_what_leaves_a_shrinking_vnf():
+    given = scenario(network("ab", every={"cpus": 4, "cpu_cost": 2}), request("r", "ab", "ff", 10))
+    given = replace(given, vnfs={"f": Vnf(cpus=4, units=10, cost=100, scale=0.5)})
+    assert lower_bound(given) == 2 * 2500 + 2 * (100 + 4 * 2) + 3 * 10
+
+
+def test_a_request_that_may_be_rejected_counts_no_more_than_that_costs():
+    assert lower_bound(scenario(network("abc"), request("r", "ac", "f", reject_cost=7.5))) == 7.5
+
+
+def test_told_to_stop_it_leaves_out_the_paths_that_it_has_not_found(monkeypatch):
+    monkeypatch.setattr(shortest, "_DISTANCES_AT_ONCE", 0)
+    given = scenario(network("abcd"), request("x", "ab", ""), request("y", "cd", ""))
+    assert (lower_bound(given, lambda: True), lower_bound(given)) == (10, 20)
 
 
 def test_it_is_the_fewest_pops_and_the_shortest_paths_in_the_papers_setting():

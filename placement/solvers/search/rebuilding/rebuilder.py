@@ -123,17 +123,21 @@ class Rebuilder:
         """Complete the plan, however small the budget, then improve it while cooling. Yields the share that is done."""
         encoded, run = self._encoded, self._run_state
         fixed_cost = float(encoded.nodes["opening"].max() + encoded.pools["cost"].max(initial=0))
-        strict, soft = _STRICT_HOPS * encoded.hop_cost + 2 * fixed_cost, _FIRST_WEIGHT * run["unit_cost"]
-        run["least_weight"] = strict if schedule.stays_strict else _LEAST_WEIGHT * run["unit_cost"]
+        strict = _STRICT_HOPS * encoded.hop_cost + 2 * fixed_cost
+        # Without prices, an overload must cost more than the capacity that it saves, or every PoP would close.
+        worth = 0 if run["most_guidance"] else _capacity_cost(encoded)
+        soft = _FIRST_WEIGHT * max(run["unit_cost"], worth)
+        run["least_weight"] = strict if schedule.stays_strict else max(_LEAST_WEIGHT * run["unit_cost"], worth)
         run["most_weight"] = _ABOVE_STRICT * strict
         run["may_open"] = run["is_exploring"] = not schedule.opening_from
         self._routing.requests["weight"] = soft + fixed_cost / encoded.requests["size"]
-        self._hosting.nodes["weight"] = self._routing.arcs["weight"] = strict if schedule.starts_strict else soft
+        first_weight = run["most_weight"] if schedule.starts_strict else soft
+        self._hosting.nodes["weight"] = self._routing.arcs["weight"] = first_weight
         while run["cursor"] < 2 * len(self._order):
             self._call_kernel(SLICE, improve=False)
             yield 0
-        if not schedule.stays_strict:  # the kernel recomputes the penalty before its first step
-            self._hosting.nodes["weight"] = self._routing.arcs["weight"] = soft
+        # The kernel recomputes the penalty before its first step.
+        self._hosting.nodes["weight"] = self._routing.arcs["weight"] = strict if schedule.stays_strict else soft
         before = self.work
         while self.cost > run["target"] and (used := budget.used(self.work - before)) < 1:
             left, first = 1 - used, _FIRST_TEMPERATURE * schedule.temperature_factor
@@ -156,6 +160,13 @@ class Rebuilder:
                 kept = np.append(present, _compacted(buffer, self._journal.best.walks, len(present)))
             spare = np.empty(3 * len(kept) + _SPARE_BUFFER + 2 * len(self._encoded.stops), np.int32)
             self._routing, run["buffer_used"] = self._routing._replace(buffer=np.append(kept, spare)), len(kept)
+
+
+def _capacity_cost(encoded: EncodedScenario) -> float:
+    """What a unit of a new instance typically costs, with its share of the PoP."""
+    pools = encoded.pools
+    costs = (pools["cost"] + encoded.nodes["cpu_value"][:, None] * encoded.vnfs["cpus"])[pools["may_start"] > 0]
+    return float(np.median(costs / pools["units"][pools["may_start"] > 0])) if len(costs) else 0
 
 
 def _compacted(buffer: Array, walks: Array, offset: int) -> Array:

@@ -16,8 +16,8 @@ from placement.solvers.search.relaxation.arrays import Domain, Problem
 from placement.solvers.search.relaxation.dual import Dual, Relaxed
 from placement.solvers.search.relaxation.tree import CHILD_STEP, FRACTIONAL, ROOT_ITERATIONS, ROOT_STEP
 
-_DIVE_ITERATIONS = 60
-_SET_ITERATIONS = 200
+_DIVE_ITERATIONS = 45
+_SET_ITERATIONS = 140
 _DIVE_NOISE = 0.3
 _MOST_REPEATS = 3
 """After so many dives in a row have ended in known sets, one of those is tried again."""

@@ -18,7 +18,7 @@ from placement.solvers.search.relaxation.problem import MOST_PACKED
 _LAST_STEP = 0.02
 """The last step of an ascent, as a share of its first."""
 _SMOOTHING = 0.2
-_LINK_SCALE = 0.3
+_LINK_SCALE = 1.0
 _ROW_SCALE = 0.3
 _POOL_SCALE = 0.3
 """How quickly these prices move for a subgradient of their whole capacity, compared with the stages' prices."""

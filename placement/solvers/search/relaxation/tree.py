@@ -16,7 +16,7 @@ ROOT_ITERATIONS = 700
 _CHILD_ITERATIONS = 120
 _RETRY_FACTOR = 4
 ROOT_STEP = 1.0
-CHILD_STEP = 0.5
+CHILD_STEP = 0.4
 """The first step of an ascent, as a share of the cost of a good plan."""
 FRACTIONAL = 0.05
 """A mean counts as whole if it is this near to a whole number."""

@@ -10,13 +10,14 @@ import pytest
 
 from benchmarks.solvers import KINDS, paper
 from placement import Infeasible, check_plan, scenario_from_dict, solve
+from placement.bound import lower_bound
 from placement.solvers import cpsat, search
 from placement.solvers.assembly import assemble, solution_of
 from placement.solvers.interface import Options
 from placement.solvers.search.annealing import annealer
 from placement.solvers.search.rebuilding import rebuilder
 from placement.solving.pipeline import solve_with
-from tests.placement.brute_force import optimum, tiny_scenario
+from tests.placement.brute_force import NEW_KEYS, optimum, rich_optimum, rich_scenario, seeds, tiny_scenario
 
 MEDIUM = scenario_from_dict(paper(50, 65, seed=1))
 LINE = {"nodes": list("abcd"), "links": [["a", "b"], ["b", "c"], ["c", "d"]]}
@@ -33,7 +34,8 @@ def without_cp_sat(monkeypatch):
 
 
 def searched(scenario, effort=0.1, **options):
-    plan = assemble(scenario, "search", search.solve(scenario, Options(**options), effort))
+    options = Options(**{"lower_bound": lower_bound(scenario)} | options)
+    plan = assemble(scenario, "search", search.solve(scenario, options, effort))
     assert check_plan(plan) == []
     assert all(len(set(segment)) == len(segment) for chain in plan.chains for segment in chain.segments)
     return plan
@@ -44,9 +46,9 @@ def request(name, ingress, egress, *chain, **more):
 
 
 @pytest.mark.usefixtures("without_cp_sat")
-@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 270), marks=pytest.mark.slow)], ids=str)
-def test_it_finds_the_optimum_of_tiny_scenarios_with_every_constraint(seeds):
-    for seed in seeds:
+@pytest.mark.parametrize("some", [range(30), pytest.param(range(30, 270), marks=pytest.mark.slow)], ids=str)
+def test_it_finds_the_optimum_of_tiny_scenarios_with_every_constraint(some):
+    for seed in some:
         scenario = tiny_scenario(seed)
         if (best := optimum(scenario)) is None:
             with pytest.raises(Infeasible):
@@ -57,11 +59,34 @@ def test_it_finds_the_optimum_of_tiny_scenarios_with_every_constraint(seeds):
             )
 
 
+def assert_finds(scenario, best):
+    if best is None:
+        with pytest.raises(Infeasible):
+            searched(scenario, effort=0.002)
+    else:
+        assert searched(scenario, lower_bound=best + 1e-9, effort=1).cost.total == pytest.approx(best, abs=1e-8)
+
+
 @pytest.mark.usefixtures("without_cp_sat")
-def test_it_finds_the_optimum_around_pinned_routes():
+@pytest.mark.parametrize("seed", seeds(20, 120))
+def test_it_finds_the_optimum_with_any_mix_of_keys(seed):
+    assert_finds(rich_scenario(seed), rich_optimum(seed))
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("without_cp_sat")
+@pytest.mark.parametrize("key", NEW_KEYS)
+def test_it_finds_the_optimum_with_each_key_alone(key):
+    for seed in range(6):
+        assert_finds(rich_scenario(seed, (key,)), rich_optimum(seed, (key,)))
+
+
+@pytest.mark.usefixtures("without_cp_sat")
+@pytest.mark.parametrize(("make", "count"), [(tiny_scenario, 120), pytest.param(rich_scenario, 60, marks=pytest.mark.slow)])
+def test_it_finds_the_optimum_around_pinned_routes(make, count):
     compared = 0
-    for seed in range(120):
-        scenario = tiny_scenario(seed)
+    for seed in range(count):
+        scenario = make(seed)
         first = replace(scenario, requests=scenario.requests[:1])
         if len(scenario.requests) > 1 and (alone := optimum(first)) is not None:
             pinned = search.solve(first, Options(lower_bound=alone + 1e-9)).routes
@@ -169,6 +194,28 @@ def test_a_plan_from_cp_sat_is_improved_in_turn(monkeypatch):
     assert searched(scenario, effort=0.02).cost.total < poor.cost.total
 
 
+def test_improving_makes_a_poor_plan_cheaper():
+    poor = solve(MEDIUM, "random")
+    better = assemble(MEDIUM, "search", search.improve(MEDIUM, Options(), solution_of(poor).routes, effort=0.02))
+    assert check_plan(better) == []
+    assert better.cost.total < poor.cost.total
+
+
+@pytest.mark.slow
+def test_branching_repeats_too():
+    scenario = scenario_from_dict(KINDS["real"].make(0))
+    first = searched(scenario, 0.05)
+    assert first == searched(scenario, 0.05)
+    assert first.lower_bound > lower_bound(scenario)
+
+
+@pytest.mark.parametrize("kind", ["medium", "every-key"])
+def test_without_the_papers_plan_and_without_time_there_is_still_a_first_plan(kind, monkeypatch):
+    monkeypatch.setattr(search.solver, "_PAPER_UP_TO", 0)
+    monkeypatch.setattr(search.solver._Search, "_run_rounds", None)
+    assert searched(scenario_from_dict(KINDS[kind].make(0)), time_limit=0).chains
+
+
 def test_a_long_time_limit_does_not_put_off_the_proof_that_there_is_no_plan():
     nodes = [{"name": "a", "cpus": 0}, {"name": "b", "cpus": 1}]
     requests = [request("r", "a", "b", "f", "g")]
@@ -221,6 +268,7 @@ def test_more_time_buys_more_work(monkeypatch):
         searched(MEDIUM, effort=0.001, time_limit=time_limit, started=0)
         return sum(work_of_calls)
 
+    monkeypatch.setattr(search.solver, "branching_work", lambda _: 0)
     count_work(annealer, "anneal", lambda state, *_: state.assignment.run)
     count_work(rebuilder, "rebuild", lambda _, hosting, *__: hosting.run)
     monkeypatch.setattr("placement.solvers.search.effort.time", clock)
