@@ -23,6 +23,7 @@ _BRANCHING_WORK = 15_500_000
 """For each thread, times the square root of the number of stages."""
 _LEAST_ITERATIONS = 2_500
 """Branching is left out if its work would not pay for about so many iterations of the relaxation."""
+_LARGE_FROM = 2_000
 _REPAIR_WORK_PER_STAGE = 20_000
 _MOST_REPAIR_WORK = 50_000_000
 _WORK_PER_STAGE = 300_000
@@ -92,6 +93,11 @@ def branching_work(encoded: EncodedScenario) -> float:
 def repair_work(encoded: EncodedScenario) -> float:
     """The most work for removing the overloads of a first plan, which is done even when the time is up."""
     return min(_MOST_REPAIR_WORK, _REPAIR_WORK_PER_STAGE * _stops(encoded))
+
+
+def is_large(encoded: EncodedScenario) -> bool:
+    """Whether there are too many requests for the paper's plan, for a fresh start, or to allow overloads for long."""
+    return len(encoded.free) > _LARGE_FROM
 
 
 def is_few(encoded: EncodedScenario) -> bool:

@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,11 +24,12 @@ from placement.solvers.search.effort import (
     POLISHING_WORK,
     Effort,
     WorkBudget,
-    repair_work,
     branching_work,
     in_lockstep,
     is_few,
+    is_large,
     is_small_addition,
+    repair_work,
     whole_budget,
 )
 from placement.solvers.search.encoding import EncodedScenario
@@ -35,10 +37,13 @@ from placement.solvers.search.graph import build_graph, elected_nodes, ranking_k
 from placement.solvers.search.packing.consolidation import consolidated
 from placement.solvers.search.packing.starts import StartPlacements
 
+if TYPE_CHECKING:  # it loads numba
+    from placement.solvers.search.rebuilding.rebuilder import Rebuilder
+
 WORKERS = 2
 """The same on every machine, or the plan would depend on the number of cores."""
 _PAPER_UP_TO = 2_000
-"""The most requests and nodes for which the paper's plan is made. Its time grows with their product."""
+"""The most nodes for which the paper's plan is made, since it keeps 12 bytes for each pair of them."""
 _BRANCHING_GAP = 0.01
 """Branching is worth its time if the best plan is more than this share above the bound."""
 _BRIEF_ROUNDS = 0.1
@@ -92,7 +97,7 @@ class _Search:
 
     def paper_routes(self) -> Routes | None:
         """The paper's plan, which ignores the optional limits, if the annealer can start from it."""
-        if not self._anneals or max(len(self._encoded.free), len(self._encoded.nodes)) > _PAPER_UP_TO:
+        if not self._anneals or is_large(self._encoded) or len(self._encoded.nodes) > _PAPER_UP_TO:
             return None
         try:
             quiet = replace(self.options, progress=lambda _, text: self.options.progress(0, text))
@@ -105,7 +110,7 @@ class _Search:
         """The best plan, which must exist."""
         assert self._best is not None
         routes = routes_of(self._encoded, self._best) if isinstance(self._best, EncodedPlan) else self._best
-        if not self.options.must_stop() or len(routes) <= _PAPER_UP_TO:
+        if not (is_large(self._encoded) and self._is_late()):
             routes = consolidated(self._scenario, routes, self.options.pinned)
         return Solution(routes, self._bound)
 
@@ -168,9 +173,11 @@ class _Search:
     def _may_stop(self) -> bool:
         return self.cost < math.inf and self.options.must_stop()
 
+    def _is_late(self) -> bool:
+        return whole_budget(self._encoded, self.options, math.inf).used(0) == 1
+
     def _is_over(self) -> bool:
-        is_late = self.cost < math.inf and whole_budget(self._encoded, self.options, math.inf).used(0) == 1
-        return is_late or self.cost <= self._target
+        return self.cost < math.inf and (self._is_late() or self.cost <= self._target)
 
     def _suits_annealer(self) -> bool:
         """Whether the scenario is like the paper's: it has equal hosts and no further limits."""
@@ -208,13 +215,29 @@ class _Search:
         self._done = max(self._done, share)
         self.options.progress(self._done, text if cost < math.inf else "searching for a plan")
 
-    def _make_first_plan(self, graph: SearchGraph) -> None:
-        """Insert the requests one by one, preferring the fewest well-placed nodes that could hold them all."""
-        from placement.solvers.search.rebuilding.rebuilder import Advice, Rebuilder, Schedule
+    def _from_nothing(self, graph: SearchGraph) -> "Rebuilder":
+        """A rebuilder that prefers the fewest well-placed nodes that could hold all stages."""
+        from placement.solvers.search.rebuilding.rebuilder import Advice, Rebuilder
 
-        encoded, pinned = self._encoded, self.options.pinned
-        advice = None if pinned else Advice(elected_nodes(encoded, self._ranking_keys))
-        rebuilder = Rebuilder(encoded, graph, self._target, self.options.seed, advice=advice)
+        advice = None if self.options.pinned else Advice(elected_nodes(self._encoded, self._ranking_keys))
+        return Rebuilder(self._encoded, graph, self._target, self.options.seed, advice=advice)
+
+    def _tight_placement(self, graph: SearchGraph) -> Array | None:
+        """A start for the annealer, which closes large PoPs only slowly. So it has overloads in place of extra PoPs."""
+        from placement.solvers.search.rebuilding.rebuilder import Schedule
+
+        rebuilder = self._from_nothing(graph)
+        schedule = Schedule(opening_from=0 if self.options.pinned else 1, starts_strict=True)
+        for _ in rebuilder.run(WorkBudget(0, self.options.must_stop), schedule):
+            if self._is_over():
+                return None
+        return rebuilder.placement()
+
+    def _make_first_plan(self, graph: SearchGraph) -> None:
+        """Insert the requests one by one, and remove any overloads."""
+        from placement.solvers.search.rebuilding.rebuilder import Schedule
+
+        encoded, rebuilder = self._encoded, self._from_nothing(graph)
         budget = WorkBudget(repair_work(encoded), self.options.interrupted.is_set)
         for _ in rebuilder.run(budget, Schedule(starts_strict=True, stays_strict=True)):
             if rebuilder.cost < math.inf:
@@ -230,10 +253,12 @@ class _Search:
         encoded, target = self._encoded, self._target
         first: Annealing | EncodedPlan | None = self._plan()
         if self._anneals:
-            given = plan_of(encoded, start) if start else self._plan()
+            given = plan_of(encoded, start).placement if start else self._tight_placement(graph)
+            if self._is_over():
+                return
             with paused_gc():
                 problem = AnnealingProblem(encoded)
-                starts = StartPlacements(problem, graph, self._ranking_keys, given and given.placement)
+                starts = StartPlacements(problem, graph, self._ranking_keys, given)
             first = Annealing(problem, starts)
         effort = Effort(encoded, self.options, self._effort, share)
         workers = [Worker(encoded, graph, first, target, effort, number) for number in range(WORKERS)]

@@ -10,7 +10,7 @@ from placement.solvers.search.annealing.annealer import Annealer
 from placement.solvers.search.annealing.problem import AnnealingProblem
 from placement.solvers.search.arrays import EncodedPlan, SearchGraph
 from placement.solvers.search.decoding import unrouted_plan
-from placement.solvers.search.effort import Effort, WorkBudget
+from placement.solvers.search.effort import Effort, WorkBudget, is_large
 from placement.solvers.search.encoding import EncodedScenario
 from placement.solvers.search.packing.starts import StartPlacements
 from placement.solvers.search.rebuilding.rebuilder import Rebuilder, Schedule
@@ -28,8 +28,11 @@ _FULL_TEMPERATURE_UP_TO = 20
 _FULL_TEMPERATURE_ALONE = 200
 """With more requests the rebuilder is cooler, or it would undo more than it has time to repair. It has more time
 without the annealer."""
-_SOFT_UP_TO = 1500
-"""With more requests, the rebuilder avoids overloads from the start."""
+_LARGE_HEAT = 0.5
+_LARGE_PRICE_FACTORS = (0.4, 0.25)
+_LARGE_POP_SHARE = 0.03
+"""A large scenario has little work for each stage. So the annealer keeps more of its start, and each worker lets
+overloads stay cheap for long, which frees the stages to reach their requests' paths."""
 _OPENING_FROM = 0.4
 """In a constrained scenario, the rebuilder first tries to do with the annealer's PoPs."""
 
@@ -91,16 +94,16 @@ class Worker:
         if isinstance(start, Annealing):
             annealed = _EVEN_SHARE if encoded.limits or count < _FEW_REQUESTS else _LARGE_SHARE
             start = yield from self._anneal(start, budget.part(annealed, annealed), annealed, heat)
-            is_strict = count > _SOFT_UP_TO or annealed == _LARGE_SHARE
+            is_strict = is_large(encoded) or annealed == _LARGE_SHARE
             opening_from = _OPENING_FROM if encoded.limits and not is_strict else 0
             schedule = Schedule(heat * min(1, _FULL_TEMPERATURE_UP_TO / count), opening_from, True, is_strict)
         else:
             annealed = 0
-            if (self.rounds_done + self._number) % 2 and count <= _SOFT_UP_TO:
+            if (self.rounds_done + self._number) % 2 and not is_large(encoded):
                 start = None
             elif self.best is not None:
                 start = self.best.plan()
-            schedule = Schedule(heat * min(1, _FULL_TEMPERATURE_ALONE / count), 0, True, count > _SOFT_UP_TO)
+            schedule = Schedule(heat * min(1, _FULL_TEMPERATURE_ALONE / count), 0, True, is_large(encoded))
         rebuilder = Rebuilder(encoded, self._graph, self._target, self._seed(), start)
         for share in rebuilder.run(budget.part(1 - annealed, 1), schedule):
             if rebuilder.cost < self.cost:
@@ -113,14 +116,17 @@ class Worker:
         """After the first round, it starts in turn from a random packing and from the best plan so far."""
         encoded, starts = self._encoded, annealing.starts
         if not self.rounds_done:
-            placement = starts.first(self._number)
-        elif self.rounds_done % 2 or self.best is None:
+            placement = starts.first(0 if is_large(encoded) else self._number)
+        elif (self.rounds_done % 2 and not is_large(encoded)) or self.best is None:
             placement = starts.randomized(self._rng)
         else:
             placement = self.best.plan().placement
         annealer = Annealer(annealing.problem, self._graph, placement, starts.needs, self._target, self._seed())
         price_factor = _STRICT_PRICE_FACTOR if self._number and encoded.distinct_sizes > _FEW_SIZES else 1
-        for used in annealer.cool(budget, heat, price_factor):
+        cooling = annealer.cool(budget, heat, price_factor)
+        if is_large(encoded):
+            cooling = annealer.cool(budget, _LARGE_HEAT, _LARGE_PRICE_FACTORS[self._number], _LARGE_POP_SHARE)
+        for used in cooling:
             if not encoded.limits:
                 self.annealed_cost = min(self.annealed_cost, annealer.cost)
             yield share * used

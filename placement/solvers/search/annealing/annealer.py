@@ -58,7 +58,7 @@ class Annealer:
             moves=np.empty(2 * len(problem.stages) + 16 * MOST_EJECTION_MOVES, arrays.MOVE),
         )
         self._run_state = assignment.run[0]
-        self._run_state["target"], self._run_state["pop_share"] = target, _POP_SHARE
+        self._run_state["target"] = target
         # About half a typical stage, and nothing for sizes up to 3, where the excess is close to a whole stage.
         self._run_state["overload_base"] = max(0, problem.typical_size / 2 - 1.5)
 
@@ -67,12 +67,15 @@ class Annealer:
         """The cost of the best feasible placement if no link is full; infinite while there is none."""
         return float(self._run_state["best"])
 
-    def cool(self, budget: WorkBudget, temperature_factor: float = 1, price_factor: float = 1) -> Iterator[float]:
+    def cool(
+        self, budget: WorkBudget, temperature_factor: float = 1, price_factor: float = 1, pop_share: float = _POP_SHARE
+    ) -> Iterator[float]:
         """Lower the temperature while the prices of violations rise. Yields the share of the budget that is used.
 
         `temperature_factor` multiplies the first temperature, and `price_factor` the prices.
         """
         run = self._run_state
+        run["pop_share"] = pop_share
         step = int(min(SLICE, budget.work / _STEPS)) + 1
         while (used := budget.used(work := int(run["work"]))) < 1 and run["best"] > run["target"]:
             self._set_schedule(used, temperature_factor, price_factor)
@@ -80,10 +83,11 @@ class Annealer:
             yield used
 
     def result(self) -> Array:
-        """The best feasible placement, or the present one if that is cheaper even with a new PoP for each violation."""
+        """The best feasible placement, or the present one if that is cheaper even with a new CPU for each violation."""
         assignment, run = self._state.assignment, self._run_state
-        new_pop = assignment.nodes["opening"].max() + _DETOUR_HOPS * self._problem.hop_cost
-        repaired = run["cost"] + run["violations"] * new_pop
+        nodes, violations = assignment.nodes, run["violations"]
+        new_pops = min(violations, 1 + violations / nodes["cpus"].max())
+        repaired = run["cost"] + new_pops * nodes["opening"].max() + violations * _DETOUR_HOPS * self._problem.hop_cost
         if run["work"] and repaired < run["best"]:
             self._best["node"], self._best["cpu"] = assignment.stops["node"], assignment.stops["cpu"]
         return self._best
@@ -94,7 +98,8 @@ class Annealer:
         drop = _FIRST_TEMPERATURE * temperature_factor - _LAST_TEMPERATURE
         # A power of 1.5, by `sqrt`, which unlike `pow` gives the same bits on every machine.
         run["temperature"] = hop * (_LAST_TEMPERATURE + drop * left * math.sqrt(left))
-        price = (_FIRST_PRICE + (_LAST_PRICE - _FIRST_PRICE) * used) * (1 + _FINAL_PRICE_GROWTH * overdue * overdue)
-        run["price"] = hop / self._problem.typical_size * price * price_factor
+        # A factor below 1 does not hold back the final growth.
+        factor = price_factor + max(1, price_factor) * _FINAL_PRICE_GROWTH * overdue * overdue
+        run["price"] = hop / self._problem.typical_size * (_FIRST_PRICE + (_LAST_PRICE - _FIRST_PRICE) * used) * factor
         run["repairs"] = min(_MOST_REPAIRS, run["pops"] // _POPS_PER_REPAIR) if used > _DEFER_OPENING_UNTIL else 0
         run["max_increase"] = hop * _EARLY_MAX_INCREASE if used < _DEFER_OPENING_UNTIL else math.inf

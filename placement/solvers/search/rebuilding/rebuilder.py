@@ -119,6 +119,12 @@ class Rebuilder:
         best = Snapshot(*(array.copy() for array in self._journal.best))
         return EncodedPlan(*best, _compacted(self._routing.buffer, best.walks, 0))
 
+    def placement(self) -> Array | None:
+        """The present placement, which may overload instances; `None` if a request is not served."""
+        placement, stops = self._encoded.empty_placement(), self._hosting.stops
+        placement["node"], placement["cpu"] = stops["node"], stops["instance"]
+        return placement if self._routing.requests["is_served"].all() else None
+
     def run(self, budget: WorkBudget, schedule: Schedule) -> Iterator[float]:
         """Complete the plan, however small the budget, then improve it while cooling. Yields the share that is done."""
         encoded, run = self._encoded, self._run_state

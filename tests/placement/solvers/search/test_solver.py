@@ -82,7 +82,9 @@ def test_it_finds_the_optimum_with_each_key_alone(key):
 
 
 @pytest.mark.usefixtures("without_cp_sat")
-@pytest.mark.parametrize(("make", "count"), [(tiny_scenario, 120), pytest.param(rich_scenario, 60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("make", "count"), [(tiny_scenario, 120), pytest.param(rich_scenario, 60, marks=pytest.mark.slow)]
+)
 def test_it_finds_the_optimum_around_pinned_routes(make, count):
     compared = 0
     for seed in range(count):
@@ -214,6 +216,11 @@ def test_without_the_papers_plan_and_without_time_there_is_still_a_first_plan(ki
     monkeypatch.setattr(search.solver, "_PAPER_UP_TO", 0)
     monkeypatch.setattr(search.solver._Search, "_run_rounds", None)
     assert searched(scenario_from_dict(KINDS[kind].make(0)), time_limit=0).chains
+
+
+def test_a_large_scenario_is_annealed_from_its_own_first_plan(monkeypatch):
+    monkeypatch.setattr(search.effort, "_LARGE_FROM", 0)
+    assert searched(MEDIUM, 0.02).cost.total < searched(MEDIUM, time_limit=0).cost.total
 
 
 def test_a_long_time_limit_does_not_put_off_the_proof_that_there_is_no_plan():

@@ -56,7 +56,9 @@ def test_no_plan_beats_it_with_each_key_alone(key, monkeypatch):
 
 def test_it_sees_that_requests_compete_for_a_link():
     triangle = network("abc", {"ab": {}, "bc": {}, "ac": {"capacity": 1}}, every={"opening_cost": 0})
-    assert proven(scenario(triangle, request("x", "ac", "f"), request("y", "ac", "f")), 30) == pytest.approx(30, abs=0.1)
+    assert proven(scenario(triangle, request("x", "ac", "f"), request("y", "ac", "f")), 30) == pytest.approx(
+        30, abs=0.1
+    )
 
 
 def test_it_sees_that_a_fast_route_is_dear():
