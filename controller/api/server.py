@@ -3,6 +3,7 @@
 import io
 import re
 import socket
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from http import HTTPStatus
@@ -15,7 +16,7 @@ BODY_BYTES = 50_000_000
 HEAD_SECONDS = 10
 """How long a client has for the TLS handshake and the request's head, and again to take the answer."""
 BODY_SECONDS = 30
-_HEAD_BYTES = 32_768
+_HEAD_BYTES, _SMALL_BYTES = 32_768, 1024
 _DISCARD_SECONDS, _DISCARD_BYTES = 2, 4 * BODY_BYTES
 
 Allow = Callable[[float | None], None]
@@ -36,6 +37,8 @@ class _Input(io.RawIOBase):
             raise ConnectionAbortedError("the request is too long")
         data = self._connection.recv(min(len(buffer), self.left, 1 << 16))
         self.left -= len(data)
+        if len(data) > _SMALL_BYTES:
+            time.sleep(0.001)  # under Ryu, a thread whose socket always has data would let no other run
         buffer[: len(data)] = data
         return len(data)
 

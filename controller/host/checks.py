@@ -49,9 +49,11 @@ def findings(program: Program, host: Host) -> list[Finding]:
     mtu = max((end.mtu for end in ends if end and end.mtu), default=_USUAL_MTU)
     probes = list(probe_ports(program.plan))
     for node, bridge in bridges.items():
+        passes = program.inventory.switches[node].passes_other_traffic
         own = [
-            *_settings(bridge, program.inventory.switches[node].passes_other_traffic),
+            *_settings(bridge, passes),
             *(finding for use in uses[node] for finding in _port(use, bridge, host, mtu)),
+            *(_flooded_arms(program, node, bridge) if passes or bridge.has_other_rules else ()),
             *_probes([probe for probe in probes if probe.node == node], bridge),
         ]
         found += (finding._replace(text=f"bridge {bridge.name!r}: {finding.text}") for finding in own)
@@ -165,6 +167,15 @@ def _long_name(which: str, interface: Interface, bridge: Bridge) -> Iterator[Fin
     if not any(right in line for line in records) and (records or alike > 1):
         text = f"the controller cannot tell {which} from another port with the same first 15 bytes"
         yield Finding(text, (*_OFCTL, "add-flow", bridge.name, *rule_lines(frozenset([rule]))))
+
+
+def _flooded_arms(program: Program, node: str, bridge: Bridge) -> Iterator[Finding]:
+    """A router that hears other hosts' ARP can learn another MAC for its next hop, and then misdirect its packets."""
+    for use in program.ports.get(node, {}).values():
+        is_routed = use.place[0] == "instances" and use.place[1] in program.inventory.instance_macs
+        if is_routed and (arm := bridge.find(use.port)) and arm.gets_floods:
+            command = (*_set("port", arm.bond or arm.name, "vlan_mode=trunk"), "trunks=4095")
+            yield Finding(f"a NORMAL rule would flood other hosts' ARP into port {use.port!r} ({use})", command)
 
 
 def _probes(probes: list[ProbePort], bridge: Bridge) -> Iterator[Finding]:

@@ -15,6 +15,7 @@ from controller.compiler.cookies import is_ours
 from controller.host.model import Bridge, FarEnd, Host, Interface, Underlay
 
 _SECONDS = 60
+_UNUSED_VLANS_FROM = 4094
 _TABLES = ("Open_vSwitch", "Bridge", "Port", "Interface", "Controller")
 # Beside the outer IP header: the inner Ethernet header, and UDP with VXLAN or Geneve, or GRE with a key.
 _TUNNEL_BYTES = {"geneve": 30, "vxlan": 30, "gre": 22, "ip6gre": 22}
@@ -150,6 +151,7 @@ def _interface(
         blocked=tuple(word for flag, word in (("NO_FWD", "forward"), ("NO_RECV", "receive")) if flag in config),
         access_vlan=port["tag"] or None,
         adds_second_tag=port["vlan_mode"] == "dot1q-tunnel",
+        gets_floods=port["vlan_mode"] != "trunk" or min(_members(port["trunks"]), default=0) < _UNUSED_VLANS_FROM,
         bfd=row["bfd"],
         peer=peer,
         far_end=far_end._replace(mac=mac),

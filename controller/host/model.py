@@ -42,6 +42,8 @@ class Interface:
     """Those of `forward` and `receive` that are switched off."""
     access_vlan: int | None = None
     adds_second_tag: bool = False
+    gets_floods: bool = True
+    """`NORMAL` floods into it. It does not into a trunk for none but the two highest VLAN ids, which nobody uses."""
     bfd: Mapping[str, str] = field(default_factory=dict)
     peer: str | None = None
     """The other end of a patch port, or of a veth pair that has both ends on this host."""

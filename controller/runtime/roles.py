@@ -42,12 +42,16 @@ class Role:
 
     def claim(self, switch: SwitchState) -> None:
         """Tell a connected switch what this controller is."""
-        if not self.shared or not isinstance(switch.channel, RoleSession):
+        if not self.shared or not switch.channel:
             return
         switch.access = Access.CLAIMED if self.leads else Access.READ
         if not self.leads:
             switch.errors = {}
-        if self.generation is not None:
+        self.send_claim(switch)
+
+    def send_claim(self, switch: SwitchState) -> None:
+        """Send the role request. Repeating it changes nothing, unless the switch knows of a later generation."""
+        if self.generation is not None and isinstance(switch.channel, RoleSession):
             xid = self._claim_xid() if self.leads else _ROLE_XIDS[-1]
             switch.channel.claim(_MASTER if self.leads else _SLAVE, self.generation, xid)
 

@@ -148,9 +148,19 @@ class Service:
             with self._locked() as now:
                 self._set_role(leads, generation, now)
 
+    def confirm_role(self) -> None:
+        """Have the switches tell whether this controller still leads, when etcd cannot."""
+        with self._locked():
+            for switch in self._deployment.switches.values() if self.role.leads else ():
+                self.role.send_claim(switch)
+
     def role_granted(self, dpid: int, session: Session, xid: int) -> None:
         with self._locked() as now:
-            if (switch := self._switch(dpid, session)) and self.role.is_granted_by(xid):
+            if (
+                (switch := self._switch(dpid, session))
+                and switch.access == Access.CLAIMED
+                and self.role.is_granted_by(xid)
+            ):
                 switch.role_granted(now)
 
     def connected(self, dpid: int, session: Session, ports: Mapping[int, ReportedPort]) -> None:
@@ -217,7 +227,9 @@ class Service:
     def packet_punted(self, dpid: int, session: Session, packet: PacketIn) -> PacketOut | Mute | None:
         """The answer to a packet from a switch. It takes no lock, so hosts cannot hold up an update or wait for one."""
         switch = self._switch(dpid, session)
-        return switch.punts.answer(packet, switch.rules or frozenset(), time.monotonic()) if switch else None
+        if switch is None or switch.access != Access.WRITE:
+            return None
+        return switch.punts.answer(packet, switch.rules or frozenset(), time.monotonic())
 
     def state(self) -> str:
         """The plan's state, as `/healthz` gives it."""

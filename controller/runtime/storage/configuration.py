@@ -1,6 +1,7 @@
 """Replacing the plan and the inventory: check, store, then apply."""
 
 import logging
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +15,8 @@ from controller.runtime.service import Service
 from controller.runtime.storage.etcd import EtcdError, EtcdStore
 
 _MOST_ATTEMPTS = 5
+_UNKNOWN = Text("", ""), Text("", "")  # no ETag of a valid text matches these
+_OUT_OF_DATE_SECONDS = 2
 
 log = logging.getLogger("controller")
 
@@ -31,6 +34,7 @@ class Configuration:
 
     def __init__(self, service: Service, store: Store) -> None:
         self._service, self._store, self.names = service, store, store.names
+        self._has_what_is_stored = True
 
     def texts(self) -> Texts:
         sources = self._service.sources
@@ -47,8 +51,10 @@ class Configuration:
         for _ in range(_MOST_ATTEMPTS):
             self._catch_up()
             old = self.texts()
-            if not expects(old):
+            if not expects(old if self._has_what_is_stored else _UNKNOWN):
                 raise Conflict
+            if not (self._has_what_is_stored or (plan and inventory)):
+                raise InputError("this controller has refused the stored plan and inventory, so upload both at once.")
             checked = self._service.check(plan or old[0], inventory or old[1])
             if self._store.save(old, plan, inventory):
                 try:
@@ -56,6 +62,7 @@ class Configuration:
                 except InputError:  # it does not fit beside the rules that are still on the switches
                     self._store.save(old, plan and old[0], inventory and old[1])
                     raise
+                self._has_what_is_stored = True
                 return checked
         raise MachineError("others keep replacing the plan at the same time. Try again.")
 
@@ -71,7 +78,8 @@ class SharedConfiguration(Configuration):
     def __init__(self, service: Service, store: EtcdStore, files: tuple[Path, Path]) -> None:
         super().__init__(service, store)
         self._files = files
-        self._has_stored_plan = False  # until then it has only its own files, which may be out of date
+        self._has_what_is_stored = False
+        self._has_only_its_files = True
         self._seen = store.revisions
 
     def poll(self) -> None:
@@ -79,20 +87,26 @@ class SharedConfiguration(Configuration):
         with suppress(EtcdError), self._service.loading:  # the election reports that etcd is away
             self._catch_up()
 
-    def is_ready(self, revisions: tuple[int, int]) -> bool:
-        """Whether this controller may lead while etcd holds the texts of these revisions."""
-        return self._has_stored_plan and revisions == self._seen
+    def campaign_delay(self, revisions: tuple[int, int]) -> float:
+        """How long to leave a vacant lead to others, while etcd holds the texts of these revisions.
+
+        A controller that has refused those texts would take the switches back to an earlier plan.
+        """
+        if self._has_only_its_files or revisions != self._seen:
+            return math.inf
+        return 0 if self._has_what_is_stored else _OUT_OF_DATE_SECONDS
 
     def _catch_up(self) -> None:
         try:
             if texts := self._store.changes():
-                checked = self._service.check(*texts)
-                self._has_stored_plan |= self._load(checked)
+                self._has_what_is_stored = self._load(self._service.check(*texts))
         except InputError as refusal:
+            self._has_what_is_stored = False
             self._service.record_refusal(refusal)
         if not self._store.revisions[0] and self._store.save(self.texts(), None, None):
             log.info("etcd held no plan, and now has this controller's")
-            self._has_stored_plan = True
+            self._has_what_is_stored = True
+        self._has_only_its_files &= not self._has_what_is_stored
         self._seen = self._store.revisions
 
     def _load(self, checked: Sources) -> bool:
@@ -100,11 +114,6 @@ class SharedConfiguration(Configuration):
             self._service.load(checked.plan_text, checked.inventory_text, checked)
             return True
         return False
-
-    def _replace(self, plan: Text | None, inventory: Text | None, expects: Callable[[Texts], bool]) -> Sources:
-        sources = super()._replace(plan, inventory, expects)
-        self._has_stored_plan = True
-        return sources
 
     def _store_files(self) -> None:
         try:

@@ -1,6 +1,7 @@
 """Electing one of the controllers that share an etcd."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,9 +22,10 @@ class Election:
     While etcd is away, everyone stays what it was. That is safe because the switches obey only the latest generation.
     """
 
-    def __init__(self, etcd: Etcd, name: str, service: Service, is_ready: Callable[[tuple[int, int]], bool]) -> None:
-        """`is_ready` tells whether the service has taken in the stored plan and inventory of these revisions."""
-        self._etcd, self._name, self._service, self._is_ready = etcd, name, service, is_ready
+    def __init__(self, etcd: Etcd, name: str, service: Service, delay: Callable[[tuple[int, int]], float]) -> None:
+        """`delay` tells how long to leave a vacant lead to others, given the revisions of the stored texts."""
+        self._etcd, self._name, self._service, self._delay = etcd, name, service, delay
+        self._vacant_since = math.inf
         self._lease = 0
         self._leader: str | None = None
         self._error: str | None = _NOT_ASKED
@@ -35,6 +37,7 @@ class Election:
             if self._error in (None, _NOT_ASKED):
                 log.warning("%s; traffic flows on, but the plan and the leader cannot change", error)
             self._error = str(error)
+            self._service.confirm_role()
         else:
             if self._error:
                 log.info("etcd answers")
@@ -43,7 +46,7 @@ class Election:
     def resign(self) -> None:
         """Stop leading, and let another controller take over at once."""
         self._service.set_role(leads=False, generation=None)
-        self._is_ready = lambda revisions: False
+        self._delay = lambda revisions: math.inf
         with suppress(EtcdError):
             self._give_up_lease()
 
@@ -66,11 +69,13 @@ class Election:
         leader, last, plan, inventory = self._etcd.get(("leader", "generation"), without_data=TEXT_KEYS)
         generation = int(last.data) if last.data.isdigit() else None
         self._leader = leader.data.decode(errors="replace") or None
+        now = time.monotonic()
+        self._vacant_since = math.inf if leader.revision else min(self._vacant_since, now)
         if self._lease and leader.lease == self._lease:
             return
         self._lease = 0
         self._service.set_role(leads=False, generation=generation)
-        if not leader.revision and self._is_ready((plan.revision, inventory.revision)):
+        if now >= self._vacant_since + self._delay((plan.revision, inventory.revision)):
             # It is at least the time in milliseconds, so that it still grows after etcd has lost its data.
             self._campaign(max((generation or 0) + 1, time.time_ns() // 10**6), last.revision)
 

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -141,3 +142,15 @@ def test_a_run_of_patch_ports_may_be_63_long(links, is_too_long):
     host = Host(tuple(bridge(*entry) for entry in inventory.switches.items()), vlan_limit=2)
     found = findings(compile_routes(plan, inventory, planned_routes(plan, inventory)), host)
     assert ["crosses 64 patch ports" in finding.text for finding in found] == [True] * is_too_long
+
+
+@pytest.mark.lab
+@isolated
+def test_a_routers_arms_are_taken_out_of_the_floods_of_a_shared_bridge(plan):
+    ovs = two_bridges(replace(plan, scenario=scenario_from_dict(SCENARIO | {"vnfs": {"fw": {"mode": "router"}}})))
+    router = {"ports": ["fw-in", "fw-out"], "macs": ["02:00:00:00:00:14", "02:00:00:00:00:15"]}
+    INVENTORY_FILE.write_text(json.dumps(INVENTORY | {"instances": {"fw.1@left": router}}))
+    ovs.ofctl("add-flow", "br-left", "priority=0,actions=normal")
+    assert (doctor()[0], doctor("--fix")[0]) == (1, 0)
+    trace = run("ovs-appctl", "ofproto/trace", "br-left", "in_port=host1,dl_dst=ff:ff:ff:ff:ff:ff", "--names")
+    assert ("l1" in trace.splitlines()[-1], "fw-" in trace) == (True, False), trace

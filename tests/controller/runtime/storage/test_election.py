@@ -5,9 +5,11 @@ import sys
 
 import pytest
 
+from chainsteer.files.text import Text
+from controller.runtime.storage.etcd import Etcd, EtcdStore
 from emulation.lab.programs import FOLDER
-from tests.controller.support.cluster import Peer, connect_switches, needs_etcd, start_etcd
-from tests.controller.support.rig import running
+from tests.controller.support.cluster import ETCD_URL, Peer, connect_switches, needs_etcd, start_etcd
+from tests.controller.support.rig import PATIENCE, running
 from tests.controller.support.site import setup
 from tests.controller.support.web import plan_text, request
 from tests.emulation.isolated import isolated
@@ -33,7 +35,7 @@ def test_the_leader_can_freeze_or_die_and_etcd_can_go_away(ryu_python):
         assert request("PUT", "/plan", plan_text(B), port=second.port).code == 202
         rig.traffic.wait_for("web", instances=["ids@d"])
 
-        # The frozen leader wakes up without etcd, still believes that it leads, and wants its plan back.
+        # The frozen leader wakes up without etcd, still believes that it leads, and must find out from the switches.
         first.wait_in_force("leader")
         first.process.send_signal(signal.SIGSTOP)
         assert second.wait_in_force("leader")["cluster"]["generation"] > old["cluster"]["generation"]
@@ -64,5 +66,10 @@ def test_the_leader_can_freeze_or_die_and_etcd_can_go_away(ryu_python):
         assert first.wait_in_force("leader")["chains"][0]["forward"]["stages"][0]["instance"] == "nat@a"
         assert request("PUT", "/plan", plan_text(A), port=first.port).code == 202
         rig.traffic.wait_for("web", instances=["fw@a", "ids@b"])
+
+        store = EtcdStore(Etcd(ETCD_URL, PATIENCE))
+        assert store.save(store.changes(), Text("plan", "not a plan"), None)
+        assert "etcd:/chainsteer/plan" in first.wait(lambda s: not s["last_reload"]["ok"])["last_reload"]["error"]
+        assert "upload both" in request("PUT", "/plan", plan_text(B), port=first.port).json["error"]
         assert rig.traffic.lost() == {}
         assert "Traceback" not in first.log() + second.log()
