@@ -24,12 +24,17 @@ from placement.model.overlaps import overlap_warning
 from placement.model.plan import Plan
 from placement.report import summary
 from placement.solvers.interface import Options
-from placement.solving.pipeline import SOLVER_HELP, load_solver, optimum_from, require_options, solve_with
+from placement.solving.pipeline import (
+    SOLVER_HELP,
+    load_solver,
+    optimum_from,
+    require_options,
+    solve_with,
+    with_one_pass_kept_back,
+)
 from topologies.examples import example_path
 
 _MOST_CHAINS_SHOWN = 100
-_SECONDS_TO_WRITE_A_REQUEST = 5e-5
-"""Kept back from a time limit, for the plan's file and its summary."""
 
 PlanArgument = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan, as `solve -o` writes it.")]
 
@@ -72,9 +77,9 @@ def solve(
             note(line)
         if overlap := overlap_warning(scenario.requests):
             note(f"warning: {overlap}")
-        started -= _SECONDS_TO_WRITE_A_REQUEST * len(scenario.requests)
         with _watched(seed, time_limit) as options:
-            plan = solve_with(scenario, solver, replace(options, started=started), old)
+            options = with_one_pass_kept_back(replace(options, started=started), scenario)
+            plan = solve_with(scenario, solver, options, old)
             options.progress(1, "writing the plan")
             with paused_gc():
                 if output is not None:

@@ -25,6 +25,8 @@ SOLVERS = ("search", "paper", "exact", "ilp", "random", "bari", "greedy")
 SOLVER_HELP = f"{', '.join(SOLVERS)}, or your own as MODULE:FUNCTION or FILE.py:FUNCTION."
 
 _MOST_FAULTS_SHOWN = 10
+_SECONDS_FOR_A_STOP = 3e-5
+"""About what a pass over a plan takes for each ingress, stage and egress: 15 s for 100,000 requests of 3 stages."""
 _BOUND_SHARE = 0.2
 """The share of a time limit that the bound may take. A weaker bound is better than no time for a first plan."""
 
@@ -77,7 +79,7 @@ def solve_with(scenario: Scenario, solver: str | OwnSolver, options: Options, pr
     if previous is not None:
         options.progress(0, "finding the requests that can stay")
         kept = keep_what_fits(previous, scenario)
-    options = prepared(scenario, replace(options, pinned=kept.routes))
+    options = prepared(scenario, with_one_pass_kept_back(replace(options, pinned=kept.routes), scenario))
     if len(kept.routes) == len(scenario.requests):
         return checked(scenario, name, Solution(kept.routes), options, kept)
     options.progress(0, f"running {name}")
@@ -99,6 +101,12 @@ def optimum_from(plan: Plan, options: Options) -> Plan:
 
     options = prepared(plan.scenario, options)
     return checked(plan.scenario, "exact", improve(plan.scenario, options, solution_of(plan)), options)
+
+
+def with_one_pass_kept_back(options: Options, scenario: Scenario) -> Options:
+    """Options whose time is up early enough for one pass over the plan: to check it, or to write and summarise it."""
+    stops = sum(len(request.chain) + 2 for request in scenario.requests)
+    return replace(options, started=options.started - _SECONDS_FOR_A_STOP * stops)
 
 
 def require_options(seed: int, time_limit: float | None) -> None:

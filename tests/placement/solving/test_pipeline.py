@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from placement import InputError, scenario_from_dict, solve
@@ -63,3 +65,11 @@ def test_a_standby_is_moved_off_its_chains_links_unless_the_solver_routed_it():
     (routed,) = solve(scenario_from_dict(data), lambda *_: {"r": ways}).chains
     assert ("".join(free.path), "".join(free.standby.path)) == ("abed", "afcd")
     assert ("".join(routed.path), "".join(routed.standby.path)) == ("abcd", "abcd")
+
+
+def test_a_solvers_time_is_up_early_enough_to_check_a_large_plan():
+    given = scenario_from_dict(SCENARIO)
+    many = replace(given, requests=tuple(replace(given.requests[0], name=f"r{n}", chain=()) for n in range(1000)))
+    options, seen = Options(time_limit=60), []
+    solve_with(many, lambda _, options: seen.append(options) or {name: [] for name in many.request}, options)
+    assert (seen[0].time_limit, options.started - seen[0].started) == (60, pytest.approx(0.06))
