@@ -119,7 +119,7 @@ def as_if_sent_once(
     """The journey of a TCP segment, which its host or a proxy may have sent several times because copies got lost.
 
     The copies cannot be told apart. The result is the planned journey as far as any copy got, followed by the first
-    step that was not the next planned one for any copy, if there is such a step.
+    step that was not the next planned one for any copy, or that more copies took than had got that far.
     """
     sendings = Counter(step for step in seen if step == seen[0] or _leaves_proxy(step, layout))
     if sendings.total() <= 1:
@@ -129,14 +129,17 @@ def as_if_sent_once(
     copies = [step for step, count in tapped.items() for _ in range(min(count, whole.count(step) or 1))]
     planned, seen = ([step for step in steps if not step.is_copy] for steps in (whole, seen))
     reached = {0}  # the numbers of planned steps that some copy may have completed
+    taken: Counter[JourneyStep] = Counter()
+    last = 0  # how far the copy that was seen last may have got
     for step in seen:
         due = {at + 1 for at in reached if planned[at : at + 1] == [step]}
-        if not due:
-            return [*planned[: max(reached)], step, *copies]
+        taken[step] += 1
+        arrived = sum(taken[before] for before in {planned[at - 2] for at in due if at > 1})
+        if not due or (step not in sendings and taken[step] > arrived):
+            return [*planned[:last], step, *copies]
         reached |= due
-    journey = planned[: max(reached)]
-    # More deliveries than sendings means that the network made a copy: show that as a second delivery.
-    return journey + journey[-1:] * (seen.count(planned[-1]) > max(sendings.values())) + copies
+        last = max(due)
+    return planned[: max(reached)] + copies
 
 
 def instances_of(steps: Iterable[JourneyStep]) -> tuple[str, ...]:

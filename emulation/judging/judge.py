@@ -1,5 +1,7 @@
 """Judging one request by the sightings of its probes and by its transfers."""
 
+import math
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +20,7 @@ from emulation.judging.journey import (
 )
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import LabLayout
+from emulation.packets.flows import Flow
 from emulation.probing.probes import TIMING, UNMATCHED, Probe
 from placement.model.plan import Chain, Plan
 from placement.model.scenario import Request
@@ -25,6 +28,7 @@ from placement.report.verdict import ChainVerdict, Passage
 
 _MOST_FAILURES = 6  # for one request; more would hide the first, which is usually the cause
 _NEGLIGIBLE_CHANCE = 1e-6
+_LEAST_OF_SHARE = 0.8  # a switch can only approximate the proportions of a split request
 
 
 @dataclass(frozen=True)
@@ -55,12 +59,15 @@ def judge(plan: Plan, layout: LabLayout, evidence: Evidence) -> ChainVerdict:
         failures.append("no packet can be sent: requests of higher priority take all that fit its match")
     elif all(probe.check == UNMATCHED for probe in evidence.probes) and layout.is_proxied(request):
         failures.append("no packet can be sent: a proxy needs a real connection, and no host can own these addresses")
-    parts = parts_seen(plan, layout, evidence) if len(plan.chains_of[request.name]) > 1 else {}
-    failures += [
-        f"none of {_flow_count(evidence):,} flows took its part through {' > '.join(part.instances or part.path)}"
-        for part in (plan.chains_of[request.name] if parts and not failures else ())
-        if part not in parts and not may_be_missed(part, evidence)
-    ]
+    taken = flows_by_part(plan, layout, evidence) if len(plan.chains_of[request.name]) > 1 else {}
+    for part, count in taken.items() if not failures else ():
+        if is_too_few(count, part, evidence):
+            failures.append(
+                f"{count or 'none'} of {flow_count(evidence):,} flows took its part through "
+                f"{' > '.join(part.instances or part.path)}, which is to carry {_share(part, request):.0%}"
+            )
+    stops_early = request.blocked_by is not None and request.http_get is None
+    parts = (planned_steps(part, layout, request, blocked=stops_early) for part, count in taken.items() if count)
 
     forward = _passage(plan, layout, evidence, faults, reply=False)
     blocked = request.blocked_by is not None
@@ -73,28 +80,36 @@ def judge(plan: Plan, layout: LabLayout, evidence: Evidence) -> ChainVerdict:
         failures=tuple(failures),
         rtt_ms=None if failures or blocked else _round_trip_ms(evidence),
         throughput_mbps=None if failures else evidence.throughput_mbps,
-        parts=tuple(parts.values()),
+        parts=tuple(map(_as_planned, parts)),
     )
 
 
-def parts_seen(plan: Plan, layout: LabLayout, evidence: Evidence) -> dict[Chain, Passage]:
-    """The chains of a request that some forward probe has followed exactly, each with what was seen."""
+def flows_by_part(plan: Plan, layout: LabLayout, evidence: Evidence) -> dict[Chain, int]:
+    """For each chain of a request, the number of flows whose first probe has followed it exactly."""
     request = evidence.request
-    openers = (probe for probe in evidence.probes if probe.number == probe.opener and probe.check != UNMATCHED)
-    journeys = {(probe.is_blocked, *_journeys(plan, layout, probe, evidence)[1]) for probe in openers}
-    found = {}
-    for part in plan.chains_of[request.name]:
-        for blocked in (False, True):
-            steps = planned_steps(part, layout, request, blocked=blocked)
-            if (blocked, *steps) in journeys:
-                found[part] = Passage(instances_of(steps), instances_of(steps), path_of(steps), path_of(steps))
-    return found
+    flows: dict[tuple[object, ...], set[Flow | None]] = defaultdict(set)
+    for probe in evidence.probes:
+        if probe.number == probe.opener and probe.check != UNMATCHED:
+            flows[probe.is_blocked, *_journeys(plan, layout, probe, evidence)[1]].add(probe.flow)
+    return {
+        part: sum(len(flows[b, *planned_steps(part, layout, request, blocked=b)]) for b in (False, True))
+        for part in plan.chains_of[request.name]
+    }
 
 
-def may_be_missed(part: Chain, evidence: Evidence) -> bool:
-    """Whether so few flows have been sent that chance alone may have kept them all off this part of the request."""
-    share = (part.size or evidence.request.size) / evidence.request.size
-    return (1 - share) ** _flow_count(evidence) > _NEGLIGIBLE_CHANCE
+def is_too_few(count: int, part: Chain, evidence: Evidence) -> bool:
+    """Whether chance cannot explain that so few of a request's flows took this part."""
+    sent, share = flow_count(evidence), _LEAST_OF_SHARE * _share(part, evidence.request)
+
+    def chance_of(k: int) -> float:  # the binomial distribution, in logarithms so that nothing overflows
+        return math.exp(math.log(math.comb(sent, k)) + k * math.log(share) + (sent - k) * math.log1p(-share))
+
+    return count < share * sent and sum(map(chance_of, range(count + 1))) < _NEGLIGIBLE_CHANCE
+
+
+def flow_count(evidence: Evidence) -> int:
+    """How many different flows of a request have been sent."""
+    return len({probe.flow for probe in evidence.probes if not probe.reply and probe.check != UNMATCHED})
 
 
 def journey_is_over(layout: LabLayout, probe: Probe, sightings: Sequence[Sighting]) -> bool:
@@ -112,8 +127,12 @@ def _blocker(instances: Sequence[str], layout: LabLayout, request: Request) -> s
     return next((name for name in instances if layout.boxes[name].instance.vnf == request.blocked_by), None)
 
 
-def _flow_count(evidence: Evidence) -> int:
-    return len({probe.flow for probe in evidence.probes if not probe.reply and probe.check != UNMATCHED})
+def _share(part: Chain, request: Request) -> float:
+    return (part.size or request.size) / request.size
+
+
+def _as_planned(steps: Sequence[JourneyStep]) -> Passage:
+    return Passage(instances_of(steps), instances_of(steps), path_of(steps), path_of(steps))
 
 
 def _journeys(

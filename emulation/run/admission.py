@@ -31,7 +31,8 @@ def admit(given: Scenario | Plan, *, allow_commands: bool, file: str | None = No
                 "Emulate a part of it; placement and the controller have no such limit"
             )
             break
-    if not 1 <= machines <= (most := max(1, min(MOST_MACHINES, len(scenario.network.nodes)))):
+    most = max(1, min(MOST_MACHINES, len(scenario.network.nodes)))
+    if not 1 <= machines <= most:
         causes.append(
             f"--machines must be from 1 to {most}: the lab runs up to {MOST_MACHINES} machines, and each needs a node"
         )

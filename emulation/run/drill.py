@@ -16,7 +16,7 @@ from emulation.judging.survival import (
     passed_whole_chain,
     streak_needed,
 )
-from emulation.lab.layout import served_requests
+from emulation.lab.layout import LabPort, served_requests
 from emulation.lab.network import Lab
 from emulation.lab.programs import LabError
 from emulation.lab.steered import SteeredLab
@@ -30,6 +30,7 @@ from placement.report.verdict import DrillResult
 _DETOUR_SECONDS = 3  # how long a request without a promise has to come back
 _PROMISE_SECONDS = 20  # and one with a promise; the limits that follow only matter on a very slow machine
 _RECOVERY_SECONDS = 120
+_MOST_UNAFFECTED_GAP_MS = 1000  # a busy machine may lose a packet by itself
 
 
 def wait_for_failover_probes(lab: Lab, plan: Plan) -> None:
@@ -84,7 +85,7 @@ class Drill:
                 raise LabError("the drill's traffic does not get through, even before a fault")
             # What was lost up to here is not the fault's doing.
             first = {request: _last_return(trips) for request, trips in traffic.trips.items()}
-            with self._caused(fault):
+            with self._caused(fault) as dead_ports:
                 since = time.monotonic()
 
                 def gap(request: Request) -> float | None:
@@ -93,7 +94,10 @@ class Drill:
                 if not traffic.run(lambda: all(gap(request) is not None for request in self._flows), _DETOUR_SECONDS):
                     traffic.run(lambda: all(gap(request) is not None for request in promised), _PROMISE_SECONDS)
                 gaps = {request: gap(request) for request in self._flows}
-            self._wait_for_recovery(prober, fault)
+                late = (trip for trips in traffic.trips.values() for trip in trips if trip.sent_at > since)
+                if any(seen.port in dead_ports for trip in late for seen in prober.sender.seen[trip.ask.number]):
+                    raise LabError(f"the lab could not cause the fault at {listed(fault.nodes)}: packets still pass")
+            recovery = self._wait_for_recovery(prober, fault, traffic)
         return [
             DrillResult(
                 fault.kind,
@@ -102,7 +106,10 @@ class Drill:
                 affected=fault.affects(parts[request.name], layout),
                 promised=request in promised,
                 gap_ms=gaps[request],
-                failures=tuple(self._wrong_deliveries(prober, request, trips)),
+                failures=(
+                    *self._wrong_deliveries(prober, request, [*trips, *recovery.trips[request]]),
+                    *self._side_effects(fault, request, gaps[request]),
+                ),
             )
             for request, trips in traffic.trips.items()
         ]
@@ -128,21 +135,37 @@ class Drill:
         return gap_ms(trips, since, streak_needed(request, self._plan.chains_of[request.name]))
 
     @contextmanager
-    def _caused(self, fault: DrillFault) -> Iterator[None]:
+    def _caused(self, fault: DrillFault) -> Iterator[list[LabPort]]:
+        """Keep up a fault for the length of a `with` block, which gets the ports that then carry nothing."""
+        layout = self._lab.layout
         if fault.kind == "pop":
-            boxes = (box for box in self._lab.layout.boxes.values() if box.instance.node in fault.nodes)
-            with self._lab.queues.dropping([port for box in boxes for port in box.ports]):
-                yield
+            ports = [port for box in layout.boxes.values() if box.instance.node in fault.nodes for port in box.ports]
+            with self._lab.queues.dropping(ports):
+                yield ports
         else:
-            self._lab.set_link(*fault.nodes, up=False)
+            here, there = fault.nodes
+            self._lab.set_link(here, there, up=False)
             try:
-                yield
+                yield [layout.links[here, there], layout.links[there, here]]
             finally:
-                self._lab.set_link(*fault.nodes, up=True)
+                self._lab.set_link(here, there, up=True)
 
-    def _wait_for_recovery(self, prober: Prober, fault: DrillFault) -> None:
-        """Wait until the switches find every chain alive, and new flows are back on their planned paths."""
-        wait_for_failover_probes(self._lab, self._plan)
+    def _side_effects(self, fault: DrillFault, request: Request, gap: float | None) -> Iterator[str]:
+        """A fault elsewhere must not stop a request. Replies that bypass the chain may take any link, though."""
+        is_near = fault.affects(self._plan.chains_of[request.name], self._lab.layout) or not request.symmetric
+        if not is_near and (gap or 0) > _MOST_UNAFFECTED_GAP_MS:
+            yield f"it lost its traffic for {gap:.0f} ms, though none of its chains runs there"
+
+    def _wait_for_recovery(self, prober: Prober, fault: DrillFault, ongoing: SteadyTraffic) -> SteadyTraffic:
+        """Wait until new flows are back on their planned paths, and return that traffic.
+
+        First, the `ongoing` traffic continues until the switches find every chain alive.
+        """
+        deadline = time.monotonic() + _RECOVERY_SECONDS
+        while silent := self._lab.machines.silent_bfd_ports():
+            if time.monotonic() > deadline:
+                raise LabError(f"after the repair at {listed(fault.nodes)}, BFD stayed down on {', '.join(silent)}")
+            ongoing.run(lambda: False, 0.2)
         flows = {request: partial(prober.maker.another_flow, request, flow) for request, flow in self._flows.items()}
         traffic = SteadyTraffic(prober, flows)
 
@@ -171,6 +194,7 @@ class Drill:
             raise LabError(
                 f"after the fault at {listed(fault.nodes)} was repaired, {listed(away())} stayed off the plan"
             )
+        return traffic
 
     def _wrong_deliveries(self, prober: Prober, request: Request, trips: list[SentTrip]) -> Iterator[str]:
         chains = [chain for part in self._plan.chains_of[request.name] for chain in part.with_standby]

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from emulation.judging.journey import path_of, seen_steps
-from emulation.judging.judge import Evidence, judge, may_be_missed, parts_seen
+from emulation.judging.judge import Evidence, flows_by_part, judge
 from emulation.lab.layout import LabLayout, served_requests
 from emulation.lab.network import Lab
 from emulation.packets.flows import TCP
@@ -18,7 +18,7 @@ from placement.report.verdict import ChainVerdict
 
 _REQUESTS_AT_ONCE = 16  # bounds the open sockets, and the entries in the neighbour table
 _TIMED_TRIPS = 3
-_SPREAD_ROUNDS = (8, 16, 32, 64, 128, 256, 512, 1024)  # flows of a split request; enough for a part of 0.7%
+_SPREAD_ROUNDS = (48, 96, 192, 384, 768)  # flows of a split request; enough to miss no part of 1.2%
 
 
 def verify(lab: Lab, plan: Plan) -> Iterator[tuple[ChainVerdict, Evidence]]:
@@ -79,17 +79,16 @@ def _gather(lab: Lab, plan: Plan, requests: Sequence[Request]) -> list[Evidence]
 
 
 def _spread(lab: Lab, plan: Plan, prober: Prober, request: Request) -> None:
-    """Send ever more flows of a split request, until each part has had one or clearly gets none."""
-    parts = plan.chains_of[request.name]
-    for count in _SPREAD_ROUNDS if len(parts) > 1 else ():
-        evidence = prober.evidence(request)
-        seen = parts_seen(plan, lab.layout, evidence)
-        wanted = [part for part in parts if part not in seen and may_be_missed(part, evidence)]
+    """Send flows of a split request: one round to show the proportions, and more until each part has had a flow."""
+    for count in _SPREAD_ROUNDS if len(plan.chains_of[request.name]) > 1 else ():
         flows = {prober.maker.another_flow(request, lab.layout.flows[request.name][0]) for _ in range(count)}
-        flows -= {probe.flow for probe in evidence.probes}
-        if not wanted or not flows or judge(plan, lab.layout, evidence).failures:
-            return
+        flows -= {probe.flow for probe in prober.evidence(request).probes}
         prober.converse([Exchange(request, flow, [SPREAD]) for flow in flows])
+        evidence = prober.evidence(request)
+        if not flows or all(flows_by_part(plan, lab.layout, evidence).values()):
+            return
+        if judge(plan, lab.layout, evidence).failures:
+            return
 
 
 def _first_exchanges(lab: Lab, prober: Prober, requests: Sequence[Request], check: str) -> list[Exchange]:

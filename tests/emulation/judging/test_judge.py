@@ -153,14 +153,16 @@ def split_case():
     return case
 
 
-@pytest.mark.parametrize(("flows", "fails"), [(3, False), (40, True)])
-def test_a_part_that_gets_no_flow_fails_unless_chance_explains_it(flows, fails):
+@pytest.mark.parametrize(("first", "second", "too_few"), [(3, 0, None), (40, 0, "none"), (30, 18, None), (97, 3, "3")])
+def test_a_part_that_gets_too_few_flows_fails_unless_chance_explains_it(first, second, too_few):
     case = split_case()
-    ask = case.probes[0]
+    ask, flows = case.probes[0], first + second
     case.probes = [replace(ask, number=n, opener=n, flow=replace(ask.flow, src_port=n)) for n in range(flows)]
-    chain = case.judge(case.evidence(*[FORWARD] * flows))
-    assert chain.failures == ("none of 40 flows took its part through fw.2 > ids.1",) * fails
-    assert [part.observed for part in chain.parts] == [("fw.1", "ids.1")]
+    other_part = FORWARD.replace("fw.1", "fw.2").replace("a-b", "a-c c-b")
+    chain = case.judge(case.evidence(*[FORWARD] * first, *[other_part] * second))
+    failure = f"{too_few} of {flows} flows took its part through fw.2 > ids.1, which is to carry 50%"
+    assert chain.failures == (failure,) * bool(too_few)
+    assert [part.observed[0] for part in chain.parts] == ["fw.1", "fw.2"][: 1 + bool(second)]
 
 
 def test_only_after_a_fault_may_a_packet_take_its_standby_or_a_detour():
@@ -259,6 +261,8 @@ def test_unmatched_traffic_must_stop_at_the_first_switch():
         ("h1> a-b >fw.1:0 h1> a-b", "lost after it entered 'fw.1'"),
         (f"h1> a-b {FORWARD} >h2 >h2", "2 copies were delivered"),
         ("h1> " + FORWARD.replace(">fw.1:0 fw.1:1> ", ""), "it entered 'ids.1' by its first port; in the plan"),
+        (f"{FORWARD} h1> >h2", "after it left host 'r.ingress' at 'a', it reached host 'r.egress'"),
+        (f"{FORWARD} h1> a-b >ids.1:0", "it entered 'ids.1' by its first port; in the plan it entered 'fw.1'"),
         (f"{FORWARD} h1> a-c", "crossed from 'a' to 'c'"),
     ],
 )

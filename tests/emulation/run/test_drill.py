@@ -52,7 +52,7 @@ def test_the_drill_shows_what_survives_and_is_in_the_verdict_and_the_report(comm
 def test_the_drill_fails_on_a_broken_promise_and_on_a_packet_that_skips_its_chain(monkeypatch):
     """The switches are given a plan without the standby, and one in which a request passes no VNF."""
     monkeypatch.setattr("emulation.run.drill._PROMISE_SECONDS", 1)
-    monkeypatch.setattr(Drill, "_wait_for_recovery", lambda *_: None)
+    monkeypatch.setattr(Drill, "_wait_for_recovery", lambda self, prober, fault, ongoing: ongoing)
     plan = triangle({"safe": (PROTECTED, from_net(1)), "bare": ("a b fw.1 c", from_net(2))})
     deployed = triangle({"safe": ("a b fw.1 c", from_net(1)), "bare": ("a b c", from_net(2))})
     lab = SteeredLab(deployed, lay_out(plan))
