@@ -37,6 +37,7 @@ def compile_rules(plan: Plan, inventory: Inventory) -> dict[str, list[str]]:
     Raises `InputError` when the inventory does not fit the plan, or when two matches on a port conflict.
     """
     from chainsteer.garbage import paused_gc
+    from controller.compiler.endpoints.icmp_errors import without_controller
     from controller.compiler.program import compile_routes
     from controller.compiler.routes import planned_routes
     from controller.inventory.fit import check_fit, respelled
@@ -46,4 +47,6 @@ def compile_rules(plan: Plan, inventory: Inventory) -> dict[str, list[str]]:
         inventory = respelled(plan, inventory)
         check_fit(plan, inventory)
         rules = compile_routes(plan, inventory, planned_routes(plan, inventory)).rules
-        return {node: rule_lines(rules[node]) for node in plan.scenario.network.node if node in rules}
+        return {
+            node: rule_lines(without_controller(rules[node])) for node in plan.scenario.network.node if node in rules
+        }

@@ -84,6 +84,7 @@ def rules(
     switch: Annotated[str | None, typer.Option(metavar="NODE", help="Only this node's rules.")] = None,
 ) -> None:
     """Check both files, and print each switch's rules in the syntax of ovs-ofctl."""
+    from controller.compiler.endpoints.icmp_errors import without_controller
     from controller.compiler.program import compile_routes
     from controller.compiler.routes import planned_routes
     from controller.inventory.sources import read_sources
@@ -101,7 +102,7 @@ def rules(
         note(line)
     for node in nodes:
         if switch in (None, node) and node in program.rules:
-            lines = listing.lines(node, program.rules[node])
+            lines = listing.lines(node, without_controller(program.rules[node]))
             say("\n".join((f"# switch {node!r}, dpid {sources.inventory.switches[node].dpid:016x}", *lines)))
 
 

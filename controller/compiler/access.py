@@ -77,6 +77,11 @@ def access_warnings(plan: Plan, inventory: Inventory, classifiers: Mapping[NodeP
             f"IP fragments that could belong to {listed(losing)} are dropped, because a switch cannot see their ports "
             "or protocol. Set `fragments: true` on the request that is to take them"
         )
+    if unlisted := [name for name in plan.rejected if name not in inventory.endpoints]:
+        yield (
+            f"the plan rejects {listed(unlisted)}, whose packets other requests or your own rules may still carry. To "
+            "have them dropped, list their endpoints in the inventory"
+        )
     if unplaced := unplaced_instances(plan, inventory):
         yield (
             f"the ports of the unused {listed(unplaced)} are left to other rules, because nothing says which switch "

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from controller.compiler.cookies import SHARED, is_ours
-from controller.compiler.endpoints.layout import CLAIMS, KIND_FIELD, Kind
+from controller.compiler.endpoints.layout import CLAIMS, KIND_FIELD, STACKED_VLANS, Kind
 from controller.rules.rule import ARP_TYPE, CLASSIFY, GATE, STEER, Rule
 from controller.updates.model import Change
 
@@ -39,6 +39,8 @@ def drop_cause(rule: Rule) -> str | None:
         return "forged_tag"
     if fields.get("ip_frag") or kind == Kind.FRAGMENT:
         return "fragment"
+    if rule.priority == STACKED_VLANS:
+        return "ambiguous"
     if rule.priority not in CLAIMS:
         return "rejected" if kind == Kind.ICMP_ERROR else "no_request"
     # A claim's own rules have even priorities. An odd one is reached only by packets that two claims match, or for the

@@ -9,7 +9,7 @@ from controller.compiler.endpoints.claims import NodePort
 from controller.compiler.endpoints.classifier import Classifier, is_classifier
 from controller.compiler.endpoints.layout import LAN_FIELD, REASON_FIELD
 from controller.compiler.endpoints.punts import Reason, muting
-from controller.inventory.model import mac_text
+from controller.inventory.model import Address, mac_text
 from controller.openflow.packets import PacketIn, PacketOut
 from controller.rules.actions import Output, Port
 from controller.rules.rule import Rule
@@ -20,6 +20,7 @@ MOST_FROM_A_SWITCH = 1000
 """Beyond this many a second, `_FEW` are enough to mute a port."""
 
 _FEW = 10
+_ANSWER_SECONDS, _REMEMBERED_SECONDS, _MOST_REMEMBERED = 2, 30, 1000
 # A switch answers neighbours well enough by itself. The other packets are lost while their port is muted.
 _MUTED_SECONDS: dict[int, int] = {Reason.NEIGHBOUR: 5, Reason.ICMP_ERROR: 1, Reason.UNKNOWN_HOST: 1}
 
@@ -37,6 +38,7 @@ class Punts:
     def __init__(self) -> None:
         self.senders: dict[tuple[int, int], int] = {}
         """By port and VLAN, the MAC that last sent ARP or neighbour discovery."""
+        self._unknown: dict[tuple[Port, Address], tuple[float, float]] = {}  # when each was first and last asked for
         self._second = 0
         self._counts: Counter[tuple[int, int]] = Counter()
         self._total = 0
@@ -62,7 +64,30 @@ class Punts:
             actions = icmp_errors.actions_for(frame, self._classifiers.get(port, ()))
             return PacketOut(packet.data, actions, port) if actions else None
         question, lan_port = frames.question_for(frame), self._lans.get(packet.fields.get(LAN_FIELD, 0))
-        return PacketOut(question, (Output(lan_port),)) if question and lan_port else None
+        if not question or not lan_port:
+            return None
+        if address := frames.tcp_destination(frame):
+            self._note_unknown(lan_port, address, now)
+        return PacketOut(question, (Output(lan_port),))
+
+    def unanswered(self, now: float) -> Iterator[str]:
+        """A message for each LAN with an address that connections keep trying and that no host answers for."""
+        lately = {
+            port: address
+            for (port, address), (first, last) in self._unknown.copy().items()
+            if last - first >= _ANSWER_SECONDS and now - last < _REMEMBERED_SECONDS
+        }
+        for port, address in lately.items():
+            yield (
+                f"no host on the LAN at port {port} answers for {address}, so its packets are lost. If it is behind a "
+                "router, give that router's 'mac' in place of 'lan'"
+            )
+
+    def _note_unknown(self, port: Port, address: Address, now: float) -> None:
+        first, last = self._unknown.pop((port, address), (now, now))
+        self._unknown[port, address] = (first if now - last < _REMEMBERED_SECONDS else now), now
+        if len(self._unknown) > _MOST_REMEMBERED:
+            del self._unknown[next(iter(self._unknown))]
 
     def _count(self, port: int, reason: int, now: float) -> int:
         """Count a packet, and tell by how many its port is over the limit in this second."""

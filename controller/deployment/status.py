@@ -59,6 +59,7 @@ def switch_problems(deployment: Deployment, switch: SwitchState) -> list[str]:
         problems.append("unknown switch: its dpid is not in the inventory")
     elif node in deployment.ports:
         problems += unlisted_macs(node, switch.punts, deployment.ports[node].numbers, deployment.program.classifiers)
+        problems += switch.punts.unanswered(switch.read_at)
     if switch.has_duplicate:
         problems.append("a second switch has connected with the same dpid, and is ignored")
     if switch.errors:

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 from chainsteer.errors import InputError
 from chainsteer.names import Names
 from controller.inventory.lans import attachments, bridged_lans
-from controller.inventory.model import Inventory, Place, openflow_name
+from controller.inventory.model import Endpoint, Inventory, Place, openflow_name
 from controller.rules.actions import Port
 from placement.model.plan import Plan
 from placement.model.scenario import Request
@@ -77,6 +77,19 @@ def port_uses(plan: Plan, inventory: Inventory) -> Iterator[PortUse]:
         ends = inventory.endpoints[request.name]
         yield PortUse(request.ingress, ends.ingress.port, ("endpoints", request.name, "ingress", "port"))
         yield PortUse(request.egress, ends.egress.port, ("endpoints", request.name, "egress", "port"))
+    for request, is_egress, node, end in rejected_ends(plan, inventory):
+        yield PortUse(node, end.port, ("endpoints", request.name, "egress" if is_egress else "ingress", "port"))
+
+
+def rejected_ends(plan: Plan, inventory: Inventory) -> Iterator[tuple[Request, bool, str, Endpoint]]:
+    """The listed endpoints of rejected requests, each after its request, whether it is the egress, and its node.
+
+    Their packets must be dropped: another chain or the operator's rules would deliver them past their VNFs.
+    """
+    for request in map(plan.scenario.request.__getitem__, plan.rejected):
+        for is_egress, node in ((False, request.ingress), (True, request.egress)):
+            if request.name in inventory.endpoints and node in inventory.switches:
+                yield request, is_egress, node, inventory.endpoints[request.name][is_egress]
 
 
 def _respelled(entries: Mapping[str, _Entry], names: Names) -> dict[str, _Entry]:
@@ -107,7 +120,7 @@ def _missing(plan: Plan, inventory: Inventory) -> Iterator[tuple[Place, str]]:
         ("instances", "instance", used_instances(plan), inventory.instances),
         ("endpoints", "request", plan.chains_of, inventory.endpoints),
     ):
-        spare = [other for other in listed if other not in needed]
+        spare = [other for other in listed if other not in needed and other not in plan.rejected]
         for count, name in enumerate(name for name in needed if name not in listed):
             near = get_close_matches(name, spare, n=1) if count < _MOST_SUGGESTIONS else []
             hint = f" Is {near[0]!r} a misspelling of it?" if near else ""

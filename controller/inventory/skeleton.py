@@ -48,7 +48,7 @@ def skeleton(plan: Plan) -> str:
             yield f"{_key(instance.id)}: {{{keys}}}"
 
     def endpoints() -> Iterator[str]:
-        for index, request in enumerate(each for each in plan.scenario.requests if each.name in plan.chains_of):
+        for index, request in enumerate(plan.scenario.requests):
             yield f"{_key(request.name)}:"
             for serial, (end, node) in enumerate((("ingress", request.ingress), ("egress", request.egress)), start=1):
                 mac = mac_text((2 << 40) + 2 * index + serial)

@@ -11,6 +11,7 @@ from controller.rules.actions import (
     Clone,
     CopyField,
     Ct,
+    CtClear,
     Learn,
     LearnSpec,
     LoadLivePort,
@@ -34,8 +35,8 @@ _OUTPUT, _PUSH_VLAN, _POP_VLAN, _GROUP, _SET_FIELD, _EXPERIMENTER = 0, 17, 18, 2
 _CONTROLLER = 0xFFFFFFFD
 _VLAN_TYPE = (0x8100).to_bytes(2)
 # An extension starts with Nicira's vendor id and a subtype.
-_MOVE, _LOAD, _MULTIPATH, _BUNDLE, _BUNDLE_LOAD, _RESUBMIT, _LEARN, _CT, _CLONE, _LIMITED_LEARN = (
-    struct.pack("!IH", 0x2320, subtype) for subtype in (6, 7, 10, 12, 13, 14, 16, 35, 42, 45)
+_MOVE, _LOAD, _MULTIPATH, _BUNDLE, _BUNDLE_LOAD, _RESUBMIT, _LEARN, _CT, _CLONE, _CT_CLEAR, _LIMITED_LEARN = (
+    struct.pack("!IH", 0x2320, subtype) for subtype in (6, 7, 10, 12, 13, 14, 16, 35, 42, 43, 45)
 )
 _SUBTYPE_END = len(_MOVE)
 _SAME_IN_PORT, _NO_TABLE = 0xFFF8, 0xFF
@@ -60,7 +61,7 @@ _LEARN_LIMIT = struct.Struct("!I4x")
 _CLONE_PADDING = bytes(6)
 
 
-_Extension = SetBits | CopyField | Resubmit | Ct | Multipath | OutputToOne | LoadLivePort | Learn | Clone
+_Extension = SetBits | CopyField | Resubmit | Ct | CtClear | Multipath | OutputToOne | LoadLivePort | Learn | Clone
 _NotSetField = Output | ToController | ToGroup | PushVlan | PopVlan | UnknownAction | _Extension
 
 
@@ -126,6 +127,8 @@ def _encode_common(action: _NotSetField) -> bytes:
 
 def _encode_extension(action: _Extension) -> bytes:
     match action:
+        case CtClear():
+            return _CT_CLEAR
         case Resubmit():
             return _RESUBMIT + _RESUBMIT_BODY.pack(_SAME_IN_PORT, action.table)
         case SetBits():
@@ -202,6 +205,8 @@ def _decode(kind: int, body: bytes) -> Action | None:
 def _decode_extension(subtype: bytes, body: bytes) -> Action | None:
     if subtype == _RESUBMIT:
         return Resubmit(_RESUBMIT_BODY.unpack_from(body)[1])
+    if subtype == _CT_CLEAR:
+        return CtClear()
     if subtype == _CLONE:
         return Clone(decode_actions(body[len(_CLONE_PADDING) :]))
     if subtype == _LOAD:

@@ -15,6 +15,7 @@ from controller.rules.actions import (
     Clone,
     CopyField,
     Ct,
+    CtClear,
     Learn,
     LearnSpec,
     LoadLivePort,
@@ -112,6 +113,8 @@ def _action(action: Action) -> str:
             return f"load:{action.value:#x}->{_bits(action.field, action.offset, action.bits)}"
         case PushVlan():
             return "push_vlan:0x8100"
+        case CtClear():
+            return "ct_clear"
         case PopVlan():
             return "pop_vlan"
         case Resubmit():

@@ -103,6 +103,12 @@ class Ct(NamedTuple):
     kind: Literal["ct"] = "ct"
 
 
+class CtClear(NamedTuple):
+    """Make the packet untracked again."""
+
+    kind: Literal["ct_clear"] = "ct_clear"
+
+
 class Multipath(NamedTuple):
     """Write a number below `choices` to the low 16 bits of a field. Both directions of a flow get the same one."""
 
@@ -182,6 +188,7 @@ Action = (
     | PopVlan
     | Resubmit
     | Ct
+    | CtClear
     | Multipath
     | LoadLivePort
     | Learn

@@ -71,7 +71,7 @@ def next_classifier(
         else:
             rules.add(choice)
     # An empty classifier drops just as well, and the lanes will soon be ready.
-    return rules if existing or any(map(_forwards, rules)) else existing
+    return rules if existing or rules == wanted or any(map(_forwards, rules)) else existing
 
 
 def _forwards(rule: Rule) -> bool:

@@ -276,7 +276,7 @@ def _inner_change(
         if slots and rule.slot in slots:
             return True
         if rule.cookie == SHARED and rule.table == GATE and rule.goto is None:  # it only drops what no gate takes
-            return not add
+            return not add and (rule.port is not None or not old_lanes)  # a guard also protects the old lanes
         if rule.cookie == SHARED and rule.table == GATE:  # a port must never have gates for two roles
             return rule.port not in ports_in_use or gates.get(rule.port, rule).actions != rule.actions
         if rule.cookie == SHARED:

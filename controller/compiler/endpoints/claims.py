@@ -9,6 +9,7 @@ from controller.compiler import carrier
 from controller.compiler.choice.tracking import endpoint_zone
 from controller.compiler.cookies import SHARED
 from controller.compiler.endpoints.matches import Terms, in_vlan, pop_vlan
+from controller.inventory.fit import rejected_ends
 from controller.inventory.lans import Attachment, attachments, bridged_lans
 from controller.inventory.model import Endpoint, Inventory
 from controller.rules.actions import Action, Port, SetField
@@ -108,13 +109,8 @@ def port_claims(
                     relayed = Relayed.EVERYTHING if here in bridged else Relayed.ANSWERS
                     claim = claim._replace(relayed=relayed, far_end=there)
             claims[node, claim.endpoint.port].append(claim)
-    for request in map(plan.scenario.request.__getitem__, plan.rejected):
-        if listed := inventory.endpoints.get(request.name):
-            for reply, node in ((False, request.ingress), (True, request.egress)):
-                if (where := (node, listed[reply].port)) in claims:
-                    claims[where].append(
-                        Claim(request.name, reply, request.match, request.priority, SHARED, 0, listed[reply])
-                    )
+    for request, reply, node, end in rejected_ends(plan, inventory):
+        claims[node, end.port].append(Claim(request.name, reply, request.match, request.priority, SHARED, 0, end))
     return claims
 
 

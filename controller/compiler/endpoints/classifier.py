@@ -1,14 +1,15 @@
 """The rules that tell which lane a packet from an endpoint port belongs to."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 from chainsteer.errors import InputError
 from controller.compiler.cookies import SHARED
 from controller.compiler.endpoints import fragments, icmp_errors, lan, neighbours, rewritten, sources
 from controller.compiler.endpoints.claims import DESTINATION_FIELD, Claim, entry_actions, sharing_a_vlan
-from controller.compiler.endpoints.layout import CLAIMS, NOT_PASSED, OTHER_TRAFFIC, PASS
+from controller.compiler.endpoints.frames import VLAN_TYPES
+from controller.compiler.endpoints.layout import CLAIMS, NOT_PASSED, OTHER_TRAFFIC, PASS, STACKED_VLANS
 from controller.compiler.endpoints.matches import in_vlan, packet_terms
 from controller.rules.actions import Port, SetField
 from controller.rules.rule import CLASSIFY, STEER, Rule
@@ -79,7 +80,7 @@ def classify(node: str, port: Port, claims: list[Claim], *, passes: bool = False
         )
 
     if passes:
-        rules.append(Rule(SHARED, CLASSIFY, OTHER_TRAFFIC, port, (NOT_PASSED,), PASS))
+        rules += _passing_rules(port, claims)
     else:
         rules += sources.listed_rules(claims)
     rules += icmp_errors.port_rules(claims, passes=passes)
@@ -114,6 +115,14 @@ def destination_id_of(rule: Rule) -> int | None:
             unaltered = rule == Rule(rule.cookie, CLASSIFY, rule.priority, rule.port, rule.match, actions, STEER)
             return action.value if unaltered else None
     return None
+
+
+def _passing_rules(port: Port, claims: list[Claim]) -> Iterator[Rule]:
+    """The rules that hand to the operator's rules what surely belongs to no claim."""
+    yield Rule(SHARED, CLASSIFY, OTHER_TRAFFIC, port, (NOT_PASSED,), PASS)
+    # A switch reads only so many VLAN tags. Behind one more, there could be a request's packet.
+    for vlan, eth_type in product({claim.endpoint.vlan for claim in claims}, VLAN_TYPES):
+        yield Rule(SHARED, CLASSIFY, STACKED_VLANS, port, in_vlan(vlan, (("eth_type", eth_type, None),)))
 
 
 def _opposite_services(where: str, claims: list[Claim]) -> list[tuple[Claim, Claim]]:

@@ -4,10 +4,12 @@ Any host can send these frames, so every function takes any bytes.
 """
 
 import struct
+from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
 
-from controller.inventory.model import UNTAGGED
+from controller.inventory.model import UNTAGGED, Address
 from controller.rules.rule import ARP_TYPE, IPV4, IPV6
+from placement.model.scenario import PROTOCOLS
 
 PROXY_MAC = 0x02_C5_7E_00_00_01
 """The MAC that the switches give for the addresses that they answer for."""
@@ -17,9 +19,9 @@ ICMP = {4: 1, 6: 58}
 """The protocol numbers, by IP version."""
 ERROR_TYPES = {4: (3, 11, 12), 6: (1, 2, 3, 4)}
 """Destination unreachable or packet too big, time exceeded, and parameter problem."""
+VLAN_TYPES = (0x8100, 0x88A8)
 SOLICITATION, ADVERTISEMENT = 135, 136
 
-_VLAN_TYPES = (b"\x81\x00", b"\x88\xa8")
 _FAMILIES = {IPV4: 4, IPV6: 6}
 _HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION_OPTIONS = 0, 43, 44, 51, 60
 _ROUTER_SOLICITED_OVERRIDE = 0xE0000000  # the three flags of an advertisement
@@ -59,7 +61,7 @@ class IpHeader(NamedTuple):
 
 def read_frame(data: bytes) -> Frame:
     end = 12
-    while data[end : end + 2] in _VLAN_TYPES:
+    while int.from_bytes(data[end : end + 2]) in VLAN_TYPES:
         end += 4
     return Frame(data[6:12], data[12:end], int.from_bytes(data[end : end + 2]), data[end + 2 :])
 
@@ -67,6 +69,14 @@ def read_frame(data: bytes) -> Frame:
 def sender_mac(frame: Frame) -> int:
     """The MAC that the sender of an ARP or neighbour discovery message wants packets sent to."""
     return int.from_bytes(frame.payload[8:14] if frame.eth_type == ARP_TYPE else frame.source)
+
+
+def tcp_destination(frame: Frame) -> Address | None:
+    """Where a TCP packet is going, which is never a broadcast address. For any other frame, `None`."""
+    header = _ip_header(frame.eth_type, frame.payload)
+    if header is None or header.protocol != PROTOCOLS["tcp"]:
+        return None
+    return IPv4Address(header.dst) if header.family == 4 else IPv6Address(header.dst)
 
 
 def quoted_header(frame: Frame) -> IpHeader | None:

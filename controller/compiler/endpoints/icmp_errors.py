@@ -6,7 +6,7 @@ read: the error is sent to the controller, and `actions_for` looks up a reply to
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from controller.compiler.cookies import SHARED
 from controller.compiler.endpoints.claims import Claim, sharing_a_vlan
@@ -29,6 +29,7 @@ from placement.model.overlaps import address_range, families
 
 _IS_ERROR = is_kind(Kind.ICMP_ERROR)
 _PUNT = punt(Reason.ICMP_ERROR)
+_CONTESTED, _ADDRESSED = SECOND_LOOKUP[1:3]
 
 RULES = (
     *(
@@ -48,22 +49,27 @@ RULES = (
         for family, types in ERROR_TYPES.items()
         for icmp_type in types
     ),
-    Rule(SHARED, CLASSIFY, SECOND_LOOKUP.start, None, (_IS_ERROR,), _PUNT),
+    Rule(SHARED, CLASSIFY, SECOND_LOOKUP.start, None, (_IS_ERROR,), look_up_as(Kind.ORDINARY)),
 )
 
 
 def port_rules(claims: list[Claim], *, passes: bool) -> Iterator[Rule]:
-    """The rules for the errors on one port that need no controller."""
-    priority = SECOND_LOOKUP.start + 1
+    """The rules that put one port's errors on their lane, or send them to the controller."""
+    port = claims[0].endpoint.port
     if passes:  # an error that fits a request may still be about other traffic
-        port = claims[0].endpoint.port
-        yield Rule(SHARED, CLASSIFY, priority, port, (_IS_ERROR,), look_up_as(Kind.ORDINARY))
         for claim in claims:
-            yield Rule(SHARED, CLASSIFY, priority + 1, port, in_vlan(claim.endpoint.vlan, _errors_for(claim)), _PUNT)
+            yield Rule(SHARED, CLASSIFY, _ADDRESSED, port, in_vlan(claim.endpoint.vlan, _errors_for(claim)), _PUNT)
         return
     # Hashing a claim is slow, so they are told apart by identity.
     contested = {id(claim) for group in sharing_a_vlan(claims) for claim in _contested(group)} if claims[1:] else ()
-    yield from (claim.rule(priority, _errors_for(claim)) for claim in claims if id(claim) not in contested)
+    yield from (claim.rule(_ADDRESSED, _errors_for(claim)) for claim in claims if id(claim) not in contested)
+    if contested:
+        yield Rule(SHARED, CLASSIFY, _CONTESTED, port, (_IS_ERROR,), _PUNT)
+
+
+def without_controller(rules: Iterable[Rule]) -> list[Rule]:
+    """The rules for a switch that has no controller. An error that fits several requests goes by its own headers."""
+    return [rule for rule in rules if rule.priority != _CONTESTED or rule.actions != _PUNT]
 
 
 def actions_for(frame: Frame, classifier: Sequence[Rule]) -> tuple[Action, ...]:

@@ -7,11 +7,12 @@ a port's rules stay in one table, where they can be replaced together.
 
 from enum import IntEnum
 
-from controller.rules.actions import Action, Resubmit, SetField
+from controller.rules.actions import Action, CtClear, Resubmit, SetField
 from controller.rules.rule import CLASSIFY, GATE, Term
 
 # From the lowest priority to the highest.
 OTHER_TRAFFIC = 2
+STACKED_VLANS = 3
 REWRITTEN_FRAGMENTS = 4
 CLAIMS = range(5, 64_002)
 ICMP_ERRORS = 64_050
@@ -60,6 +61,7 @@ PASS: tuple[Action, ...] = (
     SetField("metadata", 0),
     SetField(KIND_FIELD, 0),
     SetField(_PASSED_FIELD, 1),
+    CtClear(),
     Resubmit(GATE),
 )
 """Hands a packet to the operator's rules: it starts again in table 0, where its port's gate no longer matches."""

@@ -19,12 +19,15 @@ VLAN_PRESENT = 0x1000
 """The bit by which OpenFlow tells a VLAN tag from none."""
 
 _WHOLE: Term = ("ip_frag", 0, None)
+_NO_VLAN_ID: Term = ("vlan_vid", 0, 0xFFF)  # hosts take a tag with the id 0 for no tag, so it must not hide a packet
 _ALL_PORTS = ((0, 0xFFFF),)
 
 
 def in_vlan(vlan: int | None, terms: Terms) -> Terms:
     """These terms, for the frames of an endpoint's VLAN only."""
-    return terms if vlan is None else in_field_order(*terms, ("vlan_vid", vlan and VLAN_PRESENT | vlan, None))
+    if vlan is None:
+        return terms
+    return in_field_order(*terms, _NO_VLAN_ID if vlan == UNTAGGED else ("vlan_vid", VLAN_PRESENT | vlan, None))
 
 
 def set_vlan(vlan: int | None) -> tuple[Action, ...]:
@@ -34,7 +37,7 @@ def set_vlan(vlan: int | None) -> tuple[Action, ...]:
 
 def pop_vlan(vlan: int | None) -> tuple[Action, ...]:
     """The actions that remove an endpoint's VLAN tag, so that VNFs get the same frames from every VLAN."""
-    return set_vlan(UNTAGGED) if vlan else ()
+    return () if vlan is None else set_vlan(UNTAGGED)
 
 
 def hides_fragments(match: Match, family: int) -> bool:

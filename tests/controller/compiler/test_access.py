@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from controller.compiler import carrier
+from controller.compiler.endpoints.icmp_errors import without_controller
 from controller.deployment.drops import drop_cause
 from controller.rules.rule import GATE
 from placement import InputError
@@ -84,6 +85,32 @@ def test_a_rejected_requests_packets_take_no_other_chain_and_it_needs_no_endpoin
     del (data := given.inventory_data())["endpoints"]["web"]
     site.load(given, inventory_of(data))
     assert simulate(site.settle(), Sent(Packet("a1"))) == Delivery(("ids@a",), "c1")
+    assert "the plan rejects 'web', whose packets other requests" in site.deployment.program.warnings()[-1]
+
+
+@pytest.mark.parametrize("passing", ["", "a"])
+def test_a_rejected_request_with_a_port_of_its_own_is_not_left_to_the_operators_rules(passing):
+    given = shared_setup(passing, web=("a1 fw a2", udp(5000, reject_cost=1)), rest="b1 b2")
+    plan = replace(given.plan, chains=given.plan.chains[1:], rejected=("web",))
+    site = Simulation(given._replace(base=given.base._replace(plan=plan))).settle()
+    add_flooding(site, "a")
+    assert (site.deployment.state, cause_of_drop(site, Sent(Packet("a1")))) == ("in force", "rejected")
+    assert simulate(site, Sent(Packet("a1", dst_port=1))) == (PASSED if passing else DROPPED)
+
+
+def test_with_printed_rules_an_error_that_fits_several_requests_goes_by_its_own_headers():
+    site = settled(web=("a1 fw c1", WEB | {"priority": 1}), rest="a1 ids c1")
+    tables = site.tables["c"]
+    tables.edit(remove=tables.rules.difference(without_controller(tables.rules)))
+    assert simulate(site, Sent(Packet("c1", protocol=TCP, src_port=80), error=True)) == Delivery(("ids@a",), "a1")
+
+
+def test_the_guards_stay_until_the_old_lanes_have_gone():
+    site = settled("a", web="a1 fw c1")
+    tag = carrier.tag(next(site.deployment.program.all_lanes()).cookie, 1)
+    site.load(shared_setup(web="a1 fw c1"))
+    assert site.settle(0.5).deployment.state == "draining"
+    assert cause_of_drop(site, Sent(Packet("a2", dst_mac=tag))) == "forged_tag"
 
 
 def test_an_error_needs_no_controller_where_its_destination_fits_one_request():

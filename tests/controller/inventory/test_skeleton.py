@@ -40,7 +40,12 @@ def test_it_knows_routers_taps_and_rejected_requests_and_a_lan_before_a_router_n
 
     inventory = loaded(text := skeleton(plan))
     router, tap = plan.chain["x"].instances
-    assert (len(inventory.instance_macs[router]), len(inventory.instances[tap]), *inventory.endpoints) == (2, 1, "x")
+    assert (len(inventory.instance_macs[router]), len(inventory.instances[tap]), *inventory.endpoints) == (
+        2,
+        1,
+        "x",
+        "y",
+    )
     with pytest.raises(InputError, match="is a router: add 'macs'"):
         loaded(re.sub(r", macs: \[.*\]", "", text))
     with pytest.raises(InputError, match="ARP from this LAN cannot cross the router 'edge'"):

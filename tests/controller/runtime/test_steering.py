@@ -11,6 +11,7 @@ from emulation.lab.programs import wait_until
 from tests.controller.support.hosts import Namespace
 from tests.controller.support.random_plans import PACKETS, random_setups
 from tests.controller.support.rig import PATIENCE, running
+from tests.controller.support.shared_site import needs_no_controller
 from tests.controller.support.simulator import Simulation
 from tests.controller.support.site import HOSTS, SCTP, TCP, UDP, Packet, host_mac, setup, udp
 from tests.emulation.isolated import isolated
@@ -67,7 +68,7 @@ def test_the_printed_rules_are_the_installed_ones_and_a_forged_tag_gains_nothing
         for node, lines in compile_rules(MIXED.plan, MIXED.inventory(named=True)).items():
             rig.ovs.ofctl("del-flows", f"br-{node}")
             rig.ovs.ofctl("add-flows", f"br-{node}", "-", stdin="\n".join(lines))
-        assert rig.tables() == installed
+        assert rig.tables() == {node: set(filter(needs_no_controller, rules)) for node, rules in installed.items()}
         rig.traffic.wait_for(*rig.traffic.steady)
 
         forged = [carrier.write_tag(lane, position).value for lane in lanes for position in range(4)]

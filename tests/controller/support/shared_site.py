@@ -3,6 +3,7 @@
 `allowed` says what a plan means for a frame, and knows nothing of rules. `simulate` and `Wire` say what became of it.
 """
 
+import re
 import socket
 import struct
 from collections import defaultdict, deque
@@ -45,6 +46,8 @@ class Sent(NamedTuple):
     vlan: int = 0
     error: bool = False
     src_mac: int | None = None
+    more_tags: int = 0
+    """The number of VLAN tags with the id 0. Only `data` has them."""
 
     @property
     def family(self):
@@ -84,6 +87,7 @@ class Sent(NamedTuple):
             payload = struct.pack("!BB4xH", *((3, 4) if self.family == 4 else (2, 0)), 1400) + quoted
         fields = self.fields()
         tag = struct.pack("!HH", 0x8100, self.vlan) if self.vlan else b""
+        tag += struct.pack("!HH", 0x8100, 0xA000) * self.more_tags
         head = fields["eth_dst"].to_bytes(6) + fields["eth_src"].to_bytes(6) + tag + fields["eth_type"].to_bytes(2)
         return head + _ip(self.outer, payload)
 
@@ -207,6 +211,13 @@ def outcome(sent, arrivals):
     ((delivery, mac),) = arrivals
     assert mac in (host_mac(delivery.host), BROADCAST), f"{sent} arrived addressed to {mac:012x}"
     return delivery
+
+
+def needs_no_controller(rule):
+    """Whether a rule, as `Rig.tables` gives it, is one that `controller rules` prints too."""
+    return rule.startswith(("cookie=0xc57e", "cookie=0xc57f")) and not re.search(
+        r"priority=64301,.*resubmit\(,204", rule
+    )
 
 
 def add_flooding(site, nodes):

@@ -10,6 +10,7 @@ from controller.rules.actions import (
     Clone,
     CopyField,
     Ct,
+    CtClear,
     Learn,
     LoadLivePort,
     Multipath,
@@ -176,6 +177,8 @@ def _edit(action, fields, is_live):
             _write(fields, action.field, value, action.offset, action.bits or 8 * FIELDS[action.field].size)
         case PushVlan():
             fields["vlan_vid"] = _VLAN_PRESENT
+        case CtClear():
+            fields |= _UNTRACKED
         case PopVlan():
             fields["vlan_vid"] = 0
         case Multipath():

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import socket
 from itertools import product
 
 import pytest
@@ -21,6 +22,7 @@ from tests.controller.support.shared_site import (
     Sent,
     Wire,
     add_flooding,
+    needs_no_controller,
     shared_setup,
     simulate,
 )
@@ -79,16 +81,17 @@ def test_vlans_fragments_errors_and_other_traffic_end_as_planned_and_simulated()
         forged += [Sent(Packet("a1"), src_mac=tag) for tag in tags]
         assert set(wire.outcomes(forged)) == {DROPPED}
 
+        # Hosts take a tag with the id 0 for no tag, so neither one nor several may get a packet past its chain.
+        hidden = [Sent(Packet("a1", dst_port=80), more_tags=count) for count in (1, 3)]
+        assert wire.outcomes(hidden) == [Delivery(("nat@b",), "b1", 100), DROPPED]
+
         status = rig.wait(lambda status: status["in_force"])
         assert [switch["problems"] for switch in status["switches"]] == [[]] * 4
         assert "changed from outside" not in rig.log()
         assert "tcp packets from port 22 to port 80,8000-8003 match both request 'web' and the replies" in rig.log()
         assert "IP fragments that could belong to 'web' and 'ssh' are dropped" in rig.log()
 
-        ours = {
-            node: {rule for rule in rules if rule.startswith("cookie=0xc57") and "cookie=0xc57d" not in rule[:14]}
-            for node, rules in rig.tables().items()
-        }
+        ours = {node: set(filter(needs_no_controller, rules)) for node, rules in rig.tables().items()}
         rig.controller.kill()
         for node, lines in compile_rules(SHARED.plan, SHARED.inventory(named=True)).items():
             rig.ovs.ofctl("del-flows", f"br-{node}")
@@ -218,6 +221,11 @@ def test_a_routed_lan_and_two_subnets_behind_one_port():
             client.ping(address)
             assert "02:00:00:00:01:02" in client.run("ip", "neighbour", "show", address)
         assert pair[0].transfer(pair[1], "10.2.0.1", 80, 10_000) == 10_000
+        with client.inside(), socket.socket() as unanswered:
+            unanswered.setblocking(False)
+            unanswered.connect_ex(("10.2.0.99", 80))
+            named = "no host on the LAN at port 21 answers for 10.2.0.99"
+            rig.wait(lambda status: any(named in problem for problem in switch_entry(status, "a")["problems"]))
         for switch in (lan, listed):  # neither has learned a host on its uplink
             assert re.findall(r"02:00:00:00:0[12]:0\d dev eth0", switch.run("bridge", "fdb")) == []
         rig.wait(lambda status: all(chain["forward"]["stages"][0]["out"] for chain in status["chains"][:3]))

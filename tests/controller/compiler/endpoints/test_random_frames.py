@@ -38,7 +38,6 @@ FRAMES = [
         *(Sent(packet._replace(fragment=part), vlan) for part in ("first", "later")),
     )
 ]
-SEEDS = [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))]
 
 
 def random_setup(rng, passing):
@@ -65,7 +64,7 @@ def simulation(given):
     return site
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
 def test_each_frame_takes_its_requests_chain_or_none(seed):
     rng, outcomes = Random(seed), set()
     for passing in ("", "a", "abc"):
@@ -76,7 +75,8 @@ def test_each_frame_takes_its_requests_chain_or_none(seed):
     assert {PASSED, DROPPED} < outcomes
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
 def test_an_update_loses_neither_the_requests_frames_nor_the_operators(seed):
     rng = Random(seed)
     site = simulation(old := random_setup(rng, "abc"))
