@@ -10,7 +10,7 @@ from controller.compiler import carrier, gates
 from controller.compiler.chains import Chains
 from controller.compiler.endpoints import classifier, lan, sources
 from controller.compiler.endpoints.claims import Claim, NodePort, port_claims
-from controller.compiler.endpoints.classifier import Classifier, classify
+from controller.compiler.endpoints.classifier import Classifier, classify, with_new_lanes
 from controller.inventory.fit import PortUse, port_uses
 from controller.inventory.model import Inventory
 from controller.inventory.spares import spare_port_uses, unplaced_instances
@@ -98,8 +98,8 @@ def _classifiers(
     for where, own in claims.items():
         before, passes = previous.get(where), inventory.switches[where[0]].passes_other_traffic
         try:
-            unchanged = before and before.claims == own and before.passes == passes
-            classifiers[where] = before if before and unchanged else classify(*where, own, passes=passes)
+            reused = with_new_lanes(before, own) if before and before.passes == passes else None
+            classifiers[where] = reused or classify(*where, own, passes=passes)
         except InputError as error:
             problems += error.problems
     if problems:

@@ -28,7 +28,7 @@ def next_classifier(
     lanes = {rule.cookie for rule in wanted}
     if not refused and steps.waits.keys().isdisjoint(lanes):  # the usual case, in which nothing holds the port up
         steps.dropped.update(rule.cookie for rule in wanted if rule.cookie != SHARED and not feeds_lane(rule))
-        return wanted if existing or any(map(_forwards, wanted)) else existing
+        return wanted
     if not existing and not refused and all(rule.cookie in steps.waits for rule in wanted if _forwards(rule)):
         steps.dropped |= lanes - {SHARED}  # a new port, all of whose lanes have yet to be installed
         return existing
@@ -71,7 +71,7 @@ def next_classifier(
         else:
             rules.add(choice)
     # An empty classifier drops just as well, and the lanes will soon be ready.
-    return rules if existing or rules == wanted or any(map(_forwards, rules)) else existing
+    return rules if existing or any(map(_forwards, rules)) else existing
 
 
 def _forwards(rule: Rule) -> bool:

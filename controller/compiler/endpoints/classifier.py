@@ -91,6 +91,23 @@ def classify(node: str, port: Port, claims: list[Claim], *, passes: bool = False
     return Classifier(given, passes, frozenset(rules), learning, tuple(ambiguous), losers)
 
 
+def with_new_lanes(before: Classifier, claims: list[Claim]) -> Classifier | None:
+    """What `classify` would give, if the claims differ from those `before` only in their lanes, as after a reroute."""
+    if len(claims) != len(before.claims):
+        return None
+    moved = {}
+    for old, new in zip(before.claims, claims, strict=True):
+        if old != new:
+            if SHARED in (old.cookie, new.cookie) or old._replace(cookie=new.cookie) != new:
+                return None
+            moved[old.cookie] = new.cookie, entry_actions(new.cookie, new.destination_id, new.endpoint.vlan)
+    if not moved:
+        return before
+    gone = [rule for rule in before.rules if rule.cookie in moved]
+    added = [rule._replace(cookie=moved[rule.cookie][0], actions=moved[rule.cookie][1]) for rule in gone]
+    return before._replace(claims=claims, rules=before.rules.difference(gone).union(added))
+
+
 def is_classifier(rule: Rule) -> bool:
     """Whether a rule is part of one port's classifier, whether it feeds a lane or not."""
     return rule.table == CLASSIFY and rule.port is not None

@@ -6,6 +6,7 @@ import socket
 import threading
 from contextlib import contextmanager, suppress
 
+from controller import compile_rules
 from emulation.lab.controller_process import ControllerProcess
 from emulation.lab.ovs import OPENFLOW_ADDRESS, Bridge, Ovs
 from emulation.lab.programs import ip, read_log, wait_until
@@ -72,6 +73,30 @@ def _shut_down(*ends):
             end.shutdown(socket.SHUT_RDWR)
 
 
+def add_cables():
+    pairs = [
+        (interface(*port), interface(*CABLES[port]) if port in CABLES else far_end(*port))
+        for port in PORTS
+        if port <= CABLES.get(port, port)
+    ]
+    ip(f"link add {near} type veth peer name {far}" for near, far in pairs)
+    ip(f"link set {end} up" for pair in pairs for end in pair)
+
+
+class PrintedRules:
+    """The site with the rules that `controller rules` prints, and no controller."""
+
+    def __init__(self, setup):
+        self.ovs = Ovs()
+        add_cables()
+        ports = {node: {number: interface(node, number) for here, number in PORTS if here == node} for node in NODES}
+        self.ovs.add_bridges([Bridge(f"br-{node}", f"{dpid(node):016x}", ports[node]) for node in NODES], None)
+        for node, lines in compile_rules(setup.plan, setup.inventory()).items():
+            self.ovs.ofctl("add-flows", f"br-{node}", "-", stdin="\n".join(lines))
+        self.traffic = Traffic(PORTS)
+        self.traffic.steady = setup.packets()
+
+
 class Rig:
     """Each bridge is `br-NODE`. `unplugged` ports are left off their bridges, and `absent` switches cannot connect."""
 
@@ -82,13 +107,7 @@ class Rig:
         scheme = "ssl" if ssl_files else "tcp"
         if ssl_files:
             self.ovs.vsctl("set-ssl", *ssl_files)
-        pairs = [
-            (interface(*port), interface(*CABLES[port]) if port in CABLES else far_end(*port))
-            for port in PORTS
-            if port <= CABLES.get(port, port)
-        ]
-        ip(f"link add {near} type veth peer name {far}" for near, far in pairs)
-        ip(f"link set {end} up" for pair in pairs for end in pair)
+        add_cables()
         plugged = [port for port in PORTS if port not in unplugged]
         self.controller.wait_until_listening()  # a bridge whose first call fails waits up to 8 s
         self.relays = {node: Relay() for node in NODES}

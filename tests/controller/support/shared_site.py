@@ -290,7 +290,8 @@ class Wire:
 
     def finish(self):
         """Wait until no frame is under way, not even by way of the controller, and take in what was seen."""
-        self._rig.wait(bool)
+        if hasattr(self._rig, "controller"):
+            self._rig.wait(bool)
         self._rig.traffic.try_all([])
         with suppress(BlockingIOError):
             while True:

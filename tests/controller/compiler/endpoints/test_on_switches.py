@@ -13,7 +13,7 @@ from controller.compiler.endpoints.frames import PROXY_MAC
 from controller.rules.rule import HOSTS as HOSTS_TABLE
 from emulation.lab.programs import FOLDER, LabError, set_sysctls, start
 from tests.controller.support.hosts import Lan, Namespace
-from tests.controller.support.rig import running, switch_entry
+from tests.controller.support.rig import PrintedRules, running, switch_entry
 from tests.controller.support.shared_site import (
     BROADCAST,
     DROPPED,
@@ -51,6 +51,33 @@ SHARED = shared_setup(
 
 
 @pytest.mark.kernel
+@isolated
+def test_printed_rules_translate_vlans_learn_hosts_take_fragments_and_pass_other_traffic():
+    rig = PrintedRules(SHARED)
+    rig.ovs.ofctl("add-flow", "br-a", "priority=1,actions=normal")
+    rig.ovs.purge_cached_flows()
+    wire = Wire(rig)
+    for near, far in ADDRESSES:
+        frames = [
+            Sent(Packet("a1", near, far, TCP, 4000, 80), 100),
+            Sent(Packet("a1", near, far, TCP, 4000, 81), 100),
+            Sent(Packet("a1", near, far, fragment="first")),
+            Sent(Packet("a1", near, far, dst_port=80)),
+        ]
+        there = [
+            Delivery(("fw@a",), "c1", 300),
+            PASSED,
+            Delivery(("ids@a",), "b1", 100),
+            Delivery(("nat@b",), "b1", 100),
+        ]
+        assert wire.outcomes(frames) == there
+        rig.ovs.purge_cached_flows()
+        reply = wire.send(Sent(Packet("c1", far, near, TCP, 80, 4000), 300))
+        wire.finish()
+        place, vlan, data = wire.seen[reply][-1]
+        assert (place, vlan, int.from_bytes(data[:6])) == (("a", 21), 100, host_mac("a1"))
+
+
 @isolated
 def test_vlans_fragments_errors_and_other_traffic_end_as_planned_and_simulated():
     frames = [
@@ -221,7 +248,9 @@ def test_a_routed_lan_and_two_subnets_behind_one_port():
             client.ping(address)
             assert "02:00:00:00:01:02" in client.run("ip", "neighbour", "show", address)
         assert pair[0].transfer(pair[1], "10.2.0.1", 80, 10_000) == 10_000
-        with client.inside(), socket.socket() as unanswered:
+        with client.inside():
+            unanswered = socket.socket()
+        with unanswered:
             unanswered.setblocking(False)
             unanswered.connect_ex(("10.2.0.99", 80))
             named = "no host on the LAN at port 21 answers for 10.2.0.99"
