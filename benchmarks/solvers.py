@@ -191,6 +191,8 @@ def protected(seed: int, nodes: int = 7, requests: int = 4) -> Data:
 def every_key(seed: int) -> Data:
     """Forty requests with all the keys of `rich` and `protected`, and large ones that must be split."""
     data, random = rich(seed, 30, 40), Random(seed)
+    for link in data["topology"]["links"]:
+        link["capacity"] *= 3
     for request in data["requests"]:
         if random.random() < 0.3:
             request |= {"split": True, "size": request["size"] * 3}

@@ -19,7 +19,7 @@ SLICE = 1_000_000
 
 POLISHING_WORK = 40_000_000
 
-_BRANCHING_WORK = 15_500_000
+_BRANCHING_WORK = 11_500_000
 """For each thread, times the square root of the number of stages."""
 _LEAST_ITERATIONS = 2_500
 """Branching is left out if its work would not pay for about so many iterations of the relaxation."""

@@ -147,7 +147,9 @@ class _Search:
             return
         rebuilder = Rebuilder(self._encoded, graph, self._target, self.options.seed, self._plan())
         budget = whole_budget(self._encoded, self.options, POLISHING_WORK * self._effort)
-        list(rebuilder.run(budget, Schedule(_POLISHING_HEAT, starts_strict=True)))
+        # The paper's PoPs are packed too tightly for the rebuilder to find its way back from overloads.
+        is_strict = is_large(self._encoded) or self._suits_annealer()
+        list(rebuilder.run(budget, Schedule(_POLISHING_HEAT, starts_strict=True, stays_strict=is_strict)))
         if rebuilder.cost < self.cost:
             self._best, self.cost = rebuilder.plan(), rebuilder.cost
 
