@@ -51,7 +51,8 @@ def shortest_costs(scenario: Scenario, walks: Walks, must_stop: Callable[[], boo
     """A bound on what each request pays for links or for its rejection; 0 if it must be served and has no walk."""
     links = walks.shortest(scenario.requests, must_stop) * _least_units(scenario, scenario.requests)
     rejections = [math.inf if request.reject_cost is None else request.reject_cost for request in scenario.requests]
-    return np.nan_to_num(np.minimum(links, np.array(rejections, float)), posinf=0)
+    least: Floats = np.minimum(links, np.array(rejections, float))
+    return np.nan_to_num(least, posinf=0)
 
 
 def least_opening(scenario: Scenario, walks: Walks) -> float:

@@ -36,7 +36,7 @@ def warm_up() -> None:
     shortest_trees(np.zeros(2), np.zeros(0), np.zeros(0), np.zeros(1, np.int64))
 
 
-@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+@numba.njit(nogil=True)
 def _search(first_arc: Any, heads: Any, weights: Any, sources: Any, distances: Any, predecessors: Any) -> None:
     # A node is queued each time that its distance falls, which is at most once for each arc.
     nodes, keys = np.empty(len(heads) + 1, np.int64), np.empty(len(heads) + 1)
@@ -63,7 +63,7 @@ def _search(first_arc: Any, heads: Any, weights: Any, sources: Any, distances: A
                         nodes[back], keys[back] = head, length
                         back += 1
                     else:
-                        heapq.heappush(heap, (length, head))
+                        heapq.heappush(heap, (length, int(head)))
 
 
 with suppress(RuntimeError):  # no folder is writable

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from placement.model.plan import Segment
 from placement.solvers.interface import Route, Routes
 from placement.solvers.search import arrays
 from placement.solvers.search.arrays import NONE, Array, EncodedPlan
@@ -21,7 +22,8 @@ def routes_of(encoded: EncodedScenario, plan: EncodedPlan) -> Routes:
 
     def route(chain: int, first: int, standby: Route | None) -> Route:
         _, start, length, _ = walks[chain]
-        keys, segments, segment = [], [], [names[nodes[first - 1]]]
+        segments: list[Segment] = []
+        keys, segment = [], [names[nodes[first - 1]]]
         for arc in buffer[start : start + length]:
             if arc != NONE:
                 segment.append(ends[arc])
@@ -57,7 +59,8 @@ def _merged(parts: list[tuple[Route, int]]) -> tuple[Route, ...]:
 
 def plan_of(encoded: EncodedScenario, routes: Routes) -> EncodedPlan:
     """The free requests' routes. A request with more parts than it has records for is left out."""
-    placement, walks, buffer = encoded.empty_placement(), np.zeros(encoded.chains, arrays.WALK), []
+    placement, walks = encoded.empty_placement(), np.zeros(encoded.chains, arrays.WALK)
+    buffer: list[int] = []
     instances = {key: number for number, key in enumerate(encoded.fixed)}
     tails = np.repeat(np.arange(len(encoded.names)), np.diff(encoded.first_arc)).tolist()
     hops = zip(tails, encoded.arcs["end"].tolist(), strict=True)
@@ -66,7 +69,8 @@ def plan_of(encoded: EncodedScenario, routes: Routes) -> EncodedPlan:
     for request, (chain, first, length, parts, copies) in zip(encoded.free, layout, strict=True):
         for part, route in enumerate(routes[request.name] if len(routes[request.name]) <= parts else ()):
             for index, each in enumerate(route.with_standby[:copies], part * copies):
-                steps = [step for segment in each.segments for step in (*map(arcs.get, pairwise(segment)), NONE)][:-1]
+                crossed = ([arcs[hop] for hop in pairwise(segment)] for segment in each.segments)
+                steps = [step for segment in crossed for step in (*segment, NONE)][:-1]
                 walks[chain + index] = route.size or request.size, len(buffer), len(steps), 0
                 buffer += steps
                 for stop, key in enumerate(each.instances, first + index * (length + 2)):

@@ -85,7 +85,8 @@ class Dual:
         run["best"], run["cutoff"], run["step"], run["smoothing"] = -math.inf, cutoff, first_step, _SMOOTHING
         run["step_decay"] = round(_LAST_STEP ** (1 / iterations), 9)  # since the last bit of a power varies with libm
         run["work"] += _WORK_OF_A_CALL
-        means = Means(*(np.zeros(limits.shape[:-1]) for limits in domain[:3]), np.zeros(domain.allowed.shape))
+        shapes = len(domain.opened), domain.started.shape[:-1], len(domain.rejected), domain.allowed.shape
+        means = Means(*map(np.zeros, shapes))
         while run["iterations"]:
             ascend(self.problem, domain, ascent, *self._scratch, means, self.work + SLICE // 4)
             yield
