@@ -26,7 +26,7 @@ _BRIEF_SEARCH = 0.1
 _BRIEF_WORK = 1
 _DEFAULT_WORK = 30
 """CP-SAT's deterministic seconds before the full search, and those of either method after it."""
-_FEW_VARIABLES = 4_500
+_FEW_VARIABLES = 6_000
 _NARROW_GAP = 0.003
 """CP-SAT is the method for a model of up to so many variables, and for a plan within this share of the bound."""
 
@@ -65,13 +65,15 @@ def improve(scenario: Scenario, options: Options, start: Solution) -> Solution:
 
 def _branch(proof: Proof, scenario: Scenario, options: Options) -> None:
     """Run branch-and-price, or CP-SAT where that does not apply. With a time limit, a longer search runs beside it."""
-    from placement.solvers.branch_and_price import driver, problem
+    from placement.solvers.branch_and_price.problem import is_suitable
 
     def prove(options: Options, work: float) -> None:
-        if problem.is_suitable(scenario, options):
-            driver.advance(proof, scenario, options, work)
-        else:
-            proof.advance(CpSatRunner(options, work))
+        if is_suitable(scenario, options):
+            with suppress(ImportError):  # a later scipy may move the binding that `simplex` uses
+                from placement.solvers.branch_and_price import driver
+
+                return driver.advance(proof, scenario, options, work)
+        return proof.advance(CpSatRunner(options, work))
 
     if options.time_limit is None:
         prove(options, _DEFAULT_WORK)

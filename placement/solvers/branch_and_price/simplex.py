@@ -22,7 +22,7 @@ _STATUS = np.array([getattr(_highs.HighsBasisStatus, name) for name in ("kLower"
 _SETTINGS = {
     "output_flag": False,
     "presolve": "off",
-    "threads": 1,
+    "parallel": "off",
     "simplex_strategy": 0,  # primal after new columns, dual after new rows or bounds
     "simplex_scale_strategy": 0,  # the rows come scaled
     "simplex_dual_edge_weight_strategy": 1,  # Devex, which needs no set-up for a given basis
