@@ -56,9 +56,9 @@ class Chainsteer(app.Steering):
             if option in connections.CONF:
                 connections.CONF.set_default(option, "127.0.0.1")
 
-    def start(self) -> Any:
+    def start(self) -> None:
         super().start()
-        return hub.spawn(self._run)
+        hub.spawn(self._run)  # not returned, or closing the manager would kill the thread that is closing it
 
     def _run(self) -> None:
         status = self._process.run()
