@@ -5,9 +5,14 @@ python benchmarks/throughput.py [SECONDS]    # of each transfer; default 3. Need
 Each case has one lab, in which the two sets of rules take turns.
 """
 
+import sys
+from pathlib import Path
+
+sys.path[0] = str(Path(__file__).parents[1])  # or benchmarks/controller.py would stand in for the package
+
+# ruff: noqa: E402
 import socket
 import statistics
-import sys
 import threading
 import time
 from contextlib import suppress
