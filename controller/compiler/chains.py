@@ -135,7 +135,8 @@ class Chains:
             if key._replace(standby=True) in routes:
                 ingress, egress = self.probes[key] = probes.ports_of(request, key)
                 there, back = probes.probing(ingress, egress), probes.probing(egress, ingress)
-            self._add_pair(key, route, (Tracking(label, *zones, there), Tracking(label, zones[1], zones[0], back)))
+            replies = Tracking(label | tracking.OPENED_AT_EGRESS, zones[1], zones[0], back)
+            self._add_pair(key, route, (Tracking(label, *zones, there), replies))
         for reply in (False, True):
             parts = []
             for key in (key for key in routes if not key.standby):

@@ -63,6 +63,13 @@ def _arm_role(*content: object) -> int:
     return fingerprint(("instance", *content))
 
 
+RESUMED = 1 << 48
+"""Added to the role of a router's or a proxy's arm, once a packet from there has been given its tag again.
+
+A lane's steps match only such packets. So a frame that comes out addressed to a tag cannot join that tag's lane.
+"""
+
+
 def expecting(role: int, output: Output) -> tuple[Action, Action]:
     """An output to a router, a proxy or a tap, which notes the role that the port is expected to have.
 

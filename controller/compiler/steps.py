@@ -7,7 +7,7 @@ from itertools import pairwise
 from controller.compiler import carrier
 from controller.compiler.delivery import exit_actions
 from controller.compiler.lanes import ENDPOINT, Cables, LaneSpec, LaneStep, Tracking, Visit
-from controller.compiler.roles import Roles
+from controller.compiler.roles import RESUMED, Roles
 from controller.inventory.model import Inventory
 from controller.rules.actions import IN_PORT, Output, Port
 from placement.model.plan import Chain, Plan
@@ -71,5 +71,6 @@ class StepFinder:
         if vnf.mode != "bridge":
             mac = 0 if vnf.mode == "tap" else self._inventory.instance_macs[instance][enter]
             visit = Visit(0, 0, vnf.mode, arms, enter, self._roles.of_arm(instance, enter), mac, vnf.keep_dscp)
-        found = self._passages[instance, reply] = arms[enter], arms[leave], self._roles.of_arm(instance, leave), visit
+        role = self._roles.of_arm(instance, leave) | (RESUMED if visit else 0)
+        found = self._passages[instance, reply] = arms[enter], arms[leave], role, visit
         return found

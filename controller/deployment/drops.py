@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from controller.compiler.cookies import SHARED, is_ours
 from controller.compiler.endpoints.layout import CLAIMS, KIND_FIELD, STACKED_VLANS, Kind
+from controller.compiler.lanes import STEP_PRIORITY
 from controller.rules.rule import ARP_TYPE, CLASSIFY, GATE, STEER, Rule
 from controller.updates.model import Change
 
@@ -26,7 +27,8 @@ def drop_cause(rule: Rule) -> str | None:
     if rule.actions or rule.goto is not None or not is_ours(rule.cookie):
         return None
     if rule.cookie != SHARED:
-        return "chain_down"
+        # Above a lane's steps are the rules against packets that could pass for a probe or keep a slot of their own.
+        return "forged_tag" if rule.table == STEER and rule.priority > STEP_PRIORITY else "chain_down"
     if rule.table == GATE:
         return "forged_tag" if rule.port is None else "closed_port"
     if rule.table == STEER:

@@ -183,7 +183,11 @@ def _probes(probes: list[ProbePort], bridge: Bridge) -> Iterator[Finding]:
     for probe in probes:
         own, peer = by_name.get(probe.name), by_name.get(probe.peer)
         if not (
-            own and peer and (own.peer, peer.peer) == (peer.name, own.name) and probe.bfd.items() <= own.bfd.items()
+            own
+            and peer
+            and (own.peer, peer.peer) == (peer.name, own.name)
+            and probe.bfd.items() <= own.bfd.items()
+            and not (own.gets_floods or peer.gets_floods)
         ):
             text = f"request {probe.request!r} lacks the probe port {probe.name!r}, and cannot fail over"
             yield Finding(text, ("ovs-vsctl", *probe.vsctl(bridge.name)))

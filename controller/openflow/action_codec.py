@@ -18,10 +18,7 @@ from controller.rules.actions import (
     Multipath,
     Output,
     OutputToOne,
-    PopVlan,
-    PushVlan,
     Resubmit,
-    SetBits,
     SetField,
     ToController,
     ToGroup,
@@ -31,12 +28,11 @@ from controller.rules.actions import (
 SPLIT_BASIS = 1
 """The seed of `Multipath`'s hash. It differs from that of `OutputToOne`, so that the two choices are independent."""
 
-_OUTPUT, _PUSH_VLAN, _POP_VLAN, _GROUP, _SET_FIELD, _EXPERIMENTER = 0, 17, 18, 22, 25, 0xFFFF
+_OUTPUT, _GROUP, _SET_FIELD, _EXPERIMENTER = 0, 22, 25, 0xFFFF
 _CONTROLLER = 0xFFFFFFFD
-_VLAN_TYPE = (0x8100).to_bytes(2)
 # An extension starts with Nicira's vendor id and a subtype.
-_MOVE, _LOAD, _MULTIPATH, _BUNDLE, _BUNDLE_LOAD, _RESUBMIT, _LEARN, _CT, _CLONE, _CT_CLEAR, _LIMITED_LEARN = (
-    struct.pack("!IH", 0x2320, subtype) for subtype in (6, 7, 10, 12, 13, 14, 16, 35, 42, 43, 45)
+_MOVE, _MULTIPATH, _BUNDLE, _BUNDLE_LOAD, _RESUBMIT, _LEARN, _CT, _CLONE, _CT_CLEAR, _LIMITED_LEARN = (
+    struct.pack("!IH", 0x2320, subtype) for subtype in (6, 10, 12, 13, 14, 16, 35, 42, 43, 45)
 )
 _SUBTYPE_END = len(_MOVE)
 _SAME_IN_PORT, _NO_TABLE = 0xFFF8, 0xFF
@@ -51,7 +47,6 @@ _TYPE_AND_LENGTH = struct.Struct("!HH")
 _PORT_AND_MAX_BYTES = struct.Struct("!IH")
 # What follows the subtype. A *range* is 10 bits of offset and 6 bits of length less one.
 _MOVE_BODY = struct.Struct("!HHH4s4s")  # the number of bits, two bit offsets, the source, the target
-_LOAD_BODY = struct.Struct("!H4sQ")  # range, field, value
 _RESUBMIT_BODY = struct.Struct("!HB")  # input port, table
 _CT_BODY = struct.Struct("!H4xHB5x")  # flags, zone, table; then actions
 _MULTIPATH_BODY = struct.Struct("!HH2xHH6xH4s")  # hash, seed, algorithm, highest result, range, field
@@ -61,8 +56,8 @@ _LEARN_LIMIT = struct.Struct("!I4x")
 _CLONE_PADDING = bytes(6)
 
 
-_Extension = SetBits | CopyField | Resubmit | Ct | CtClear | Multipath | OutputToOne | LoadLivePort | Learn | Clone
-_NotSetField = Output | ToController | ToGroup | PushVlan | PopVlan | UnknownAction | _Extension
+_Extension = CopyField | Resubmit | Ct | CtClear | Multipath | OutputToOne | LoadLivePort | Learn | Clone
+_NotSetField = Output | ToController | ToGroup | UnknownAction | _Extension
 
 
 def encode_actions(actions: Iterable[Action]) -> bytes:
@@ -115,10 +110,6 @@ def _encode_common(action: _NotSetField) -> bytes:
             return pack_tlv(_OUTPUT, _PORT_AND_MAX_BYTES.pack(_CONTROLLER, action.max_bytes))
         case ToGroup():
             return pack_tlv(_GROUP, action.group_id.to_bytes(4))
-        case PushVlan():
-            return pack_tlv(_PUSH_VLAN, _VLAN_TYPE)
-        case PopVlan():
-            return pack_tlv(_POP_VLAN, b"")
         case UnknownAction():
             return action.data
         case _:
@@ -131,8 +122,6 @@ def _encode_extension(action: _Extension) -> bytes:
             return _CT_CLEAR
         case Resubmit():
             return _RESUBMIT + _RESUBMIT_BODY.pack(_SAME_IN_PORT, action.table)
-        case SetBits():
-            return _LOAD + _LOAD_BODY.pack(_range(action.offset, action.bits), NXM_HEADERS[action.field], action.value)
         case CopyField():
             bits, fields = action.bits or 8 * FIELDS[action.field].size, (action.source, action.field)
             return _MOVE + _MOVE_BODY.pack(bits, action.source_offset, action.offset, *map(NXM_HEADERS.get, fields))
@@ -188,10 +177,6 @@ def _decode(kind: int, body: bytes) -> Action | None:
         return SetField(field, value) if field in FIELDS and mask is None else None
     if kind == _GROUP:
         return ToGroup(int.from_bytes(body[:4]))
-    if kind == _PUSH_VLAN:
-        return PushVlan() if body.startswith(_VLAN_TYPE) else None
-    if kind == _POP_VLAN:
-        return PopVlan()
     if kind != _EXPERIMENTER:
         return None
     try:
@@ -209,9 +194,6 @@ def _decode_extension(subtype: bytes, body: bytes) -> Action | None:
         return CtClear()
     if subtype == _CLONE:
         return Clone(decode_actions(body[len(_CLONE_PADDING) :]))
-    if subtype == _LOAD:
-        span, header, value = _LOAD_BODY.unpack_from(body)
-        return SetBits(NXM_FIELDS[header], value, span >> 6, (span & 63) + 1)
     if subtype == _MOVE:
         bits, source_offset, offset, *headers = _MOVE_BODY.unpack_from(body)
         source, field = (NXM_FIELDS[header] for header in headers)

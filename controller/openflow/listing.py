@@ -33,5 +33,5 @@ class Listing:
         return in_table_order((*self._stored(node), *map(rule_text, more)))
 
     def _stored(self, node: str) -> Iterator[str]:
-        for chunk in (*map(zlib.decompress, self._chunks[node]), self._rest[node]):
+        for chunk in (*map(zlib.decompress, self._chunks[node]), bytes(self._rest[node])):
             yield from chunk.decode().splitlines()

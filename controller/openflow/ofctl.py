@@ -22,11 +22,8 @@ from controller.rules.actions import (
     Multipath,
     Output,
     OutputToOne,
-    PopVlan,
     Port,
-    PushVlan,
     Resubmit,
-    SetBits,
     SetField,
     ToController,
     ToGroup,
@@ -109,14 +106,8 @@ def _action(action: Action) -> str:
         case CopyField():
             source = _bits(action.source, action.source_offset, action.bits)
             return f"move:{source}->{_bits(action.field, action.offset, action.bits)}"
-        case SetBits():
-            return f"load:{action.value:#x}->{_bits(action.field, action.offset, action.bits)}"
-        case PushVlan():
-            return "push_vlan:0x8100"
         case CtClear():
             return "ct_clear"
-        case PopVlan():
-            return "pop_vlan"
         case Resubmit():
             return f"resubmit(,{action.table})"
         case Ct():

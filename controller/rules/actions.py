@@ -47,16 +47,6 @@ class SetField(NamedTuple):
     kind: Literal["set_field"] = "set_field"
 
 
-class SetBits(NamedTuple):
-    """Overwrite up to 64 bits of a field, from bit `offset` up, with a constant. Open vSwitch calls this `load`."""
-
-    field: str
-    value: int
-    offset: int
-    bits: int
-    kind: Literal["load"] = "load"
-
-
 class CopyField(NamedTuple):
     """Overwrite a field with another. Open vSwitch calls this `move`."""
 
@@ -67,18 +57,6 @@ class CopyField(NamedTuple):
     source_offset: int = 0
     offset: int = 0
     kind: Literal["move"] = "move"
-
-
-class PushVlan(NamedTuple):
-    """Add an 802.1Q header."""
-
-    kind: Literal["push_vlan"] = "push_vlan"
-
-
-class PopVlan(NamedTuple):
-    """Remove the outer VLAN header."""
-
-    kind: Literal["pop_vlan"] = "pop_vlan"
 
 
 class Resubmit(NamedTuple):
@@ -182,10 +160,7 @@ Action = (
     | ToController
     | ToGroup
     | SetField
-    | SetBits
     | CopyField
-    | PushVlan
-    | PopVlan
     | Resubmit
     | Ct
     | CtClear

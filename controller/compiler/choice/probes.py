@@ -17,6 +17,8 @@ from placement.model.plan import Plan
 from placement.model.scenario import PROTOCOLS, Request
 
 BFD_PORT = 3784
+BFD_MAC = 0x00_23_20_00_00_01
+"""The address to which Open vSwitch sends its BFD packets."""
 NETWORKS = IPv4Network("198.18.0.0/16"), IPv4Network("198.19.0.0/16")
 """The addresses of the ingress ends and of the egress ends. RFC 2544 reserves them for testing network devices."""
 
@@ -40,10 +42,14 @@ class ProbePort(NamedTuple):
     """The source address of its probes."""
 
     def vsctl(self, bridge: str) -> list[str]:
-        """The arguments of `ovs-vsctl` that create both ports, or repair them."""
+        """The arguments of `ovs-vsctl` that create both ports, or repair them.
+
+        To an operator's `NORMAL` rule the pair would be a loop, so each is a trunk for another VLAN that no one uses.
+        """
         words = []
-        for port, peer in ((self.peer, self.name), (self.name, self.peer)):
+        for port, peer, vlan in ((self.peer, self.name, 4094), (self.name, self.peer, 4095)):
             words += ["--", "--may-exist", "add-port", bridge, port]
+            words += ["--", "set", "port", port, "vlan_mode=trunk", f"trunks={vlan}"]
             words += ["--", "set", "interface", port, "type=patch", f"options:peer={peer}"]
         return [*words, *(f"bfd:{key}={value}" for key, value in self.bfd.items())]
 
@@ -84,7 +90,9 @@ def sending(first: Position, probes: Probing) -> Rule:
         SetField(ROLE_FIELD, ENDPOINT),
         *first.jump(),
     )
-    return Rule(first.cookie, STEER, HANDOVER_PRIORITY, probes.sender, (has_role(PROBE), *_UDP), actions)
+    # Nothing but BFD is taken, since an operator's rule can flood other frames into the pair.
+    match = (has_role(PROBE), ("eth_dst", BFD_MAC, None), *_UDP, ("udp_dst", BFD_PORT, None))
+    return Rule(first.cookie, STEER, HANDOVER_PRIORITY, probes.sender, match, actions)
 
 
 def receiving(last: Position, probes: Probing) -> Rule:

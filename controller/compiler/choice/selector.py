@@ -11,7 +11,16 @@ from typing import NamedTuple
 
 from controller.compiler import carrier
 from controller.compiler.choice import probes
-from controller.compiler.choice.tracking import FAMILIES, LIVENESS_FIELD, STATEFUL, TRUSTED, UNTRACKED, WHOLE, ct_state
+from controller.compiler.choice.tracking import (
+    FAMILIES,
+    LIVENESS_FIELD,
+    OPENED_AT_EGRESS,
+    STATEFUL,
+    TRUSTED,
+    UNTRACKED,
+    WHOLE,
+    ct_state,
+)
 from controller.compiler.cookies import LANE_ID, SHARED, Cookies, fingerprint
 from controller.compiler.lanes import ENDPOINT, HANDOVER_PRIORITY, Lane, Position, Tracking
 from controller.openflow.fields import in_field_order
@@ -21,6 +30,7 @@ from controller.rules.rule import CT_INVALID, CT_TRACKED, FAILOVER, PIN, STEER, 
 _OWNER_FIELD, _SHARE_FIELD, _OTHER_TAG_FIELD = "reg0", "reg3", "xreg2"
 _SHARES = 1024  # a split request's flows are hashed to so many shares, which go to its chains by size
 _UNPINNED_PRIORITY = HANDOVER_PRIORITY - 1
+_PINNED_BITS = OPENED_AT_EGRESS - 1
 _BOTH_DOWN = NO_PORT << 16 | NO_PORT
 
 FAILOVER_RULES = (
@@ -118,7 +128,11 @@ def _start_rules(start: Position, owner: int, lanes: Sequence[Lane]) -> Iterator
 
 def _pins(start: Position, owner: int, parts: Sequence[Part]) -> Iterator[Rule]:
     def pin(label: int, actions: tuple[Action, ...]) -> Rule:
-        match = ((_OWNER_FIELD, owner, None), ct_state(CT_TRACKED, CT_INVALID), ("ct_label", label, None))
+        match = (
+            (_OWNER_FIELD, owner, None),
+            ct_state(CT_TRACKED, CT_INVALID),
+            ("ct_label", label & _PINNED_BITS, _PINNED_BITS),
+        )
         return Rule(start.cookie, PIN, HANDOVER_PRIORITY, start.port, match, actions)
 
     for part in parts:

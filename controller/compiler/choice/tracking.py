@@ -1,6 +1,6 @@
 """Recording in each connection which chain it takes, at both of the request's endpoints.
 
-    ct_label   1 bit trusted | 1 bit stateful | 48-bit hash of the request | 48-bit hash of the chain
+    ct_label   3 flags | 48-bit hash of the request | 48-bit hash of the chain
 
 Only packets in the direction of a connection's first packet write the label. So the end at which the connection started
 chooses, and the other end follows. If both ends wrote it, packets under way could swap the two directions for ever.
@@ -27,6 +27,8 @@ STATEFUL = 1 << 96
 """The chain has a stateful VNF, so its connections stay on it after the plan has changed."""
 TRUSTED = 1 << 97
 """The connection's last packet came through the chain, although this end's probes still say that it is down."""
+OPENED_AT_EGRESS = 1 << 98
+"""The connection's first packet took the reply lane. This tells the two directions apart if both ends share a port."""
 REQUEST_BITS = (1 << 48) - 1 << 48
 
 LIVENESS_FIELD = "reg3"

@@ -55,8 +55,9 @@ def classify(node: str, port: Port, claims: list[Claim], *, passes: bool = False
     lowest = OTHER_TRAFFIC if passes else min(own.values())
 
     given, rules = claims, list(rewritten.port_rules(claims, passes=passes))
-    if rules:
-        claims = rewritten.without_ambiguity(claims, _overlaps(claims))
+    by_connection = [pair for pair in _overlaps(claims) if rewritten.both_rewritten(*pair)] if rules else []
+    if by_connection:
+        claims = rewritten.without_ambiguity(claims, by_connection)
     for claim in claims:
         priority, match = own[claim.priority], claim.packets
         for family in families(match):
@@ -67,7 +68,7 @@ def classify(node: str, port: Port, claims: list[Claim], *, passes: bool = False
                     rules.append(Rule(SHARED, CLASSIFY, priority - 1, port, rule.match))
         rules += fragments.catching(claim, priority + 1, second_lookup=step > 1)
 
-    ambiguous = []
+    ambiguous = [f"{where}: {rewritten.warning(*pair)}" for pair in by_connection]
     for one, other in _opposite_services(where, claims):
         common = intersection(one.packets, other.packets)
         vlan = other.endpoint.vlan if one.endpoint.vlan is None else one.endpoint.vlan

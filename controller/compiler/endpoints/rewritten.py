@@ -6,7 +6,14 @@ connection, whatever its addresses are. The mirrored match still takes the packe
 
 from collections.abc import Iterable, Iterator
 
-from controller.compiler.choice.tracking import REQUEST_BITS, UNTRACKED, WHOLE, ct_state, request_label
+from controller.compiler.choice.tracking import (
+    OPENED_AT_EGRESS,
+    REQUEST_BITS,
+    UNTRACKED,
+    WHOLE,
+    ct_state,
+    request_label,
+)
 from controller.compiler.cookies import SHARED
 from controller.compiler.endpoints.claims import Claim
 from controller.compiler.endpoints.frames import ICMP
@@ -27,9 +34,18 @@ def both_rewritten(one: Claim, other: Claim) -> bool:
     return one.zone is not None and other.zone is not None and (one.nat or other.nat)
 
 
+def warning(one: Claim, other: Claim) -> str:
+    """What an operator must know of two such claims that overlap."""
+    return (
+        f"only their connections tell the replies of {one.request!r} and {other.request!r} apart. If their clients can "
+        "have the same address, replies can reach the wrong one: then give them separate NAT instances, or else "
+        "different `src` prefixes"
+    )
+
+
 def without_ambiguity(claims: list[Claim], overlaps: Iterable[tuple[Claim, Claim]]) -> list[Claim]:
     """The claims, of which those that only a connection can tell apart now drop the packets that have none."""
-    ambiguous = {claim for pair in overlaps if both_rewritten(*pair) for claim in pair}
+    ambiguous = {claim for pair in overlaps for claim in pair}
     return [claim._replace(cookie=SHARED) if claim in ambiguous else claim for claim in claims]
 
 
@@ -38,7 +54,7 @@ def port_rules(claims: list[Claim], *, passes: bool) -> Iterator[Rule]:
     rewritten = [claim for claim in claims if claim.zone is not None]
     for claim in rewritten:
         yield from _tracking(claim)
-        label = ("ct_label", request_label(claim.request), REQUEST_BITS)
+        label = ("ct_label", request_label(claim.request), REQUEST_BITS | OPENED_AT_EGRESS)
         yield (rule := claim.rule(REWRITTEN + 3, (ct_state(CT_TRACKED | CT_REPLY, CT_INVALID), label)))
         yield Rule(SHARED, CLASSIFY, rule.priority - 1, rule.port, rule.match)  # in case someone deletes the first
     if len(rewritten) == 1 and not passes:

@@ -7,8 +7,8 @@ from controller.compiler import carrier
 from controller.compiler.choice.tracking import FAMILIES, UNTRACKED, WHOLE, arm_zone, ct_state
 from controller.compiler.cookies import SHARED
 from controller.compiler.endpoints.frames import PROXY_MAC
-from controller.compiler.lanes import HANDOVER_PRIORITY, STEP_PRIORITY, Position, Visit, has_role
-from controller.compiler.roles import expecting
+from controller.compiler.lanes import HANDOVER_PRIORITY, ROLE_FIELD, STEP_PRIORITY, Position, Visit, has_role
+from controller.compiler.roles import RESUMED, expecting
 from controller.compiler.vnfs.slots import Slot
 from controller.openflow.fields import in_field_order
 from controller.rules.actions import Action, CopyField, Ct, Output, Port, Resubmit, SetField
@@ -21,7 +21,7 @@ EXTRA_POSITIONS = 1
 NEIGHBOUR_PRIORITY = 200
 """That of the rules which answer a router's ARP and neighbour discovery. It is above those of all lanes."""
 
-_SLOT_PRIORITY = STEP_PRIORITY - 5  # below the steps, which get the packet next
+_SLOT_PRIORITY = STEP_PRIORITY - 5
 _ERROR_PRIORITY = 50
 _TO_NEXT_HOP: Term = ("eth_dst", PROXY_MAC, None)
 _RESET: tuple[Term, ...] = (("ip_proto", PROTOCOLS["tcp"], None), ("tcp_flags", 0x004, 0x004))
@@ -46,8 +46,15 @@ class Passage(NamedTuple):
 
     def resume(self, priority: int, match: tuple[Term, ...], *actions: Action) -> Rule:
         """The rule that puts what the instance sends back on the lane."""
-        after, terms = self.after, in_field_order(has_role(self.after.role), *match)
-        return Rule(after.cookie, STEER, priority, after.port, terms, (*actions, *after.jump()))
+        after, terms = self.after, in_field_order(has_role(self.after.role ^ RESUMED), *match)
+        return Rule(
+            after.cookie,
+            STEER,
+            priority,
+            after.port,
+            terms,
+            (*actions, SetField(ROLE_FIELD, after.role), *after.jump()),
+        )
 
 
 def through_proxy(passage: Passage) -> _StepAndMore:
@@ -100,7 +107,12 @@ def error_rules(dpid: int, arms: tuple[Port, ...], side: int, role: int) -> Iter
     # With one arm, only the forward lane leaves its way back, so only answers to the connection's opener can use it.
     valid = CT_TRACKED if len(arms) > 1 else CT_TRACKED | CT_REPLY
     labelled: Term = ("ct_label", _HAS_RETURN_TAG, _HAS_RETURN_TAG)
-    go_back = (SetField("ip_dscp", 0), CopyField("ct_label", "eth_dst", 48), Resubmit(STEER))
+    go_back = (
+        SetField("ip_dscp", 0),
+        SetField(ROLE_FIELD, role | RESUMED),
+        CopyField("ct_label", "eth_dst", 48),
+        Resubmit(STEER),
+    )
     for family in FAMILIES:
         yield rule(0, (family, WHOLE, UNTRACKED), Ct(arm_zone(dpid, arms, side), STEER))
         yield rule(1, (family, labelled, ct_state(valid | CT_RELATED, CT_INVALID)), *go_back)

@@ -3,7 +3,7 @@
 from collections import deque
 from zlib import crc32
 
-from controller.compiler.choice.probes import probe_ports
+from controller.compiler.choice.probes import BFD_MAC, probe_ports
 from controller.compiler.endpoints.frames import PROXY_MAC
 from controller.deployment.deployment import Deployment
 from controller.deployment.ports import ReportedPort
@@ -120,7 +120,7 @@ class MixedSimulation(Simulation):
         for name, (node, number) in self.sessions.items():
             far = self.sessions[name[:-1] + "ei"[name.endswith("e")]]
             ways = (((node, number), far), (far, (node, number)))
-            probe = datagram("a1", 4, 49152, 3784, dscp=48)
+            probe = datagram("a1", 4, 49152, 3784, dscp=48) | {"eth_dst": BFD_MAC}
             through = all(Journey(self, (a[0], a[1] + 1), probe).finish().end == (b[0], b[1] + 1) for a, b in ways)
             if node in only_at:
                 (self.dead_sessions.discard if through else self.dead_sessions.add)((node, number))

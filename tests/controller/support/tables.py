@@ -1,6 +1,7 @@
 """One switch's flow tables and connection tracker in memory. A packet is a dict of its fields."""
 
 from collections import Counter
+from typing import NamedTuple
 from zlib import crc32
 
 from controller.openflow.fields import FIELDS
@@ -16,10 +17,7 @@ from controller.rules.actions import (
     Multipath,
     Output,
     OutputToOne,
-    PopVlan,
-    PushVlan,
     Resubmit,
-    SetBits,
     SetField,
     ToController,
     ToGroup,
@@ -29,7 +27,14 @@ from controller.rules.rule import CT_ESTABLISHED, CT_INVALID, CT_NEW, CT_RELATED
 
 _UNTRACKED = dict.fromkeys(("ct_state", "ct_zone", "ct_mark", "ct_label"), 0)
 _REGISTERS = {f"reg{number}": 0 for number in range(16)}
-_VLAN_PRESENT = 0x1000
+
+
+class _Load(NamedTuple):
+    """The action of a learned rule."""
+
+    field: str
+    value: int
+    bits: int
 
 
 class Tables:
@@ -124,7 +129,7 @@ class Tables:
             mask = (1 << spec.bits) - 1
             value = mask & (spec.source if isinstance(spec.source, int) else _read(fields, spec.source))
             if spec.load:
-                loads.append(SetBits(spec.field, value, 0, spec.bits))
+                loads.append(_Load(spec.field, value, spec.bits))
             else:
                 match.append(("vlan_vid" if spec.field == "vlan_tci" else spec.field, value, mask))
         self.edit(add=[Rule(action.cookie, action.table, action.priority, None, tuple(match), tuple(loads))])
@@ -170,17 +175,13 @@ def _edit(action, fields, is_live):
     match action:
         case SetField():
             _write(fields, action.field, action.value)
-        case SetBits():
-            _write(fields, action.field, action.value, action.offset, action.bits)
+        case _Load():
+            _write(fields, action.field, action.value, 0, action.bits)
         case CopyField():
             value = _read(fields, action.source) >> action.source_offset
             _write(fields, action.field, value, action.offset, action.bits or 8 * FIELDS[action.field].size)
-        case PushVlan():
-            fields["vlan_vid"] = _VLAN_PRESENT
         case CtClear():
             fields |= _UNTRACKED
-        case PopVlan():
-            fields["vlan_vid"] = 0
         case Multipath():
             _write(fields, action.field, _flow_hash(fields) // 256 % action.choices, 0, 16)
         case LoadLivePort():

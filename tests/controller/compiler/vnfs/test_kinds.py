@@ -3,6 +3,7 @@
 import pytest
 
 from controller import compile_rules
+from controller.compiler.routes import ChainKey
 from placement import InputError
 from tests.controller.support.mixed_simulator import Journey, MixedSimulation, datagram
 from tests.controller.support.mixed_site import arms, mixed_setup
@@ -35,6 +36,7 @@ def test_only_a_nat_lets_the_replies_of_two_requests_overlap():
     natted, proxied = (mixed_setup(one=f"a1 {vnf} c1", two=f"b1 {vnf} c1") for vnf in ("nat", "proxy"))
     site = MixedSimulation(natted).settle()
     assert [site.round_trip(host, datagram(host, 4, 1, 2))[1].host for host in ("a1", "b1")] == ["a1", "b1"]
+    assert "the replies of 'one' and 'two' apart" in " ".join(site.deployment.program.warnings())
     assert site.journey("c1", datagram("c1", 4, 1, 2)).finish().instances == []
     with pytest.raises(InputError, match="match the same packets"):
         compile_rules(proxied.plan, proxied.inventory())
@@ -50,3 +52,17 @@ def test_a_bridges_answer_goes_back_through_the_stages_before_it(stage):
     swapped = fields | {"eth_src": fields["eth_dst"], "eth_dst": fields["eth_src"]}
     back = Journey(site, (name[-1], arms(name)[0]), swapped).finish()
     assert (back.host, back.instances) == ("a1", there.instances[-2::-1])
+
+
+def test_a_frame_that_a_router_addresses_to_a_tag_does_not_join_that_lane():
+    site = MixedSimulation(mixed_setup(web="a1 rt fw c1")).settle(0)
+    _, after_router = site.deployment.program.lanes[ChainKey("web")].forward.rules[1]
+    forged = datagram("a1", 4, 1, 2) | {field: value for field, value, _ in after_router.match if field == "eth_dst"}
+    assert Journey(site, ("a", after_router.port), forged).finish().instances == []
+
+
+def test_a_connection_from_the_far_end_works_with_a_nat_and_both_ends_on_one_port():
+    site = MixedSimulation(mixed_setup(web=("a1 fw bnat a1", {"match": {"src": "10.1.0.1", "dst": "10.2.0.1"}})))
+    site.settle(0).pass_through = lambda instance, port, fields: port ^ 1
+    opening = datagram("a1", 4, 1, 2) | {"ipv4_src": 0x0A020001, "ipv4_dst": 0x0A010001}
+    assert [way.instances for way in site.round_trip("a1", opening)] == [["bnat@a", "fw@a"], ["fw@a", "bnat@a"]]
