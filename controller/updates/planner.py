@@ -278,7 +278,9 @@ def _inner_change(
         if rule.cookie == SHARED and rule.table == GATE and rule.goto is None:  # it only drops what no gate takes
             return not add and (rule.port is not None or not old_lanes)  # a guard also protects the old lanes
         if rule.cookie == SHARED and rule.table == GATE:  # a port must never have gates for two roles
-            return rule.port not in ports_in_use or gates.get(rule.port, rule).actions != rule.actions
+            # Only a link's old gate may still be needed beside its new one, for the lanes whose tags are not marked.
+            new = gates.get(rule.port)
+            return rule.port not in ports_in_use or bool(new and (new.actions != rule.actions or new.goto == CLASSIFY))
         if rule.cookie == SHARED:
             return not old_lanes and not add
         if rule.table == PIN and rule in pins:

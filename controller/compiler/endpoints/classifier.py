@@ -24,7 +24,7 @@ _LEVELS = _LAST_LEVEL - _FIRST_LEVEL + 1
 _LEVEL_OF_ZERO = 16_000
 _EXACT_PRIORITIES = 10_000
 
-RULES = frozenset((*neighbours.RULES, *fragments.RULES, *icmp_errors.RULES))
+RULES = frozenset((*neighbours.RULES, *icmp_errors.RULES))
 """What every switch with an endpoint needs."""
 
 

@@ -16,9 +16,6 @@ from controller.rules.rule import CLASSIFY, Rule
 from placement.model.overlaps import families
 from placement.model.scenario import PROTOCOLS, Prefix
 
-RULES = (Rule(SHARED, CLASSIFY, SECOND_LOOKUP.start, None, (is_kind(Kind.FRAGMENT),)),)
-"""It drops the fragments that no request takes."""
-
 
 def catching(claim: Claim, priority: int, *, second_lookup: bool) -> Iterator[Rule]:
     """The rules for the fragments that may belong to a claim. They drop, or start a second lookup."""
@@ -38,6 +35,8 @@ def taking(where: str, claims: list[Claim]) -> Iterator[Rule]:
     priorities = SECOND_LOOKUP[:0:-1]
     if len(takers) > len(priorities):
         raise InputError(f"{where}: at most {len(priorities):,} requests with `fragments` fit on a port.")
+    if takers:  # the rest are dropped, or they would be looked up again and again
+        yield Rule(SHARED, CLASSIFY, SECOND_LOOKUP.start, takers[0].endpoint.port, (is_kind(Kind.FRAGMENT),))
     for claim, priority in zip(takers, priorities, strict=False):
         for family in families(claim.packets):
             terms = network_terms(fragment_match(claim.packets, family), family)

@@ -105,6 +105,13 @@ def test_with_printed_rules_an_error_that_fits_several_requests_goes_by_its_own_
     assert simulate(site, Sent(Packet("c1", protocol=TCP, src_port=80), error=True)) == Delivery(("ids@a",), "a1")
 
 
+def test_an_endpoint_passes_other_traffic_before_the_old_lanes_have_gone():
+    site = settled(web=("a1 fw c1", WEB))
+    add_flooding(site, "a")
+    site.load(shared_setup("a", web=("a1 fw c1", WEB)))
+    assert (site.settle(0.5).deployment.state, simulate(site, Sent(Packet("a1")))) == ("draining", PASSED)
+
+
 def test_the_guards_stay_until_the_old_lanes_have_gone():
     site = settled("a", web="a1 fw c1")
     tag = carrier.tag(next(site.deployment.program.all_lanes()).cookie, 1)
