@@ -173,8 +173,15 @@ class LabLayout:
 
     def addresses(self, host: Host) -> list[IpAddress]:
         """The addresses that a host owns."""
-        flows = (flow for request in host.requests for flow in self.flows[request.name] if flow.ordinary)
-        return list(dict.fromkeys(flow.src if host.side == "ingress" else flow.dst for flow in flows))
+        return self._addresses[host.name]
+
+    @cached_property
+    def _addresses(self) -> Mapping[str, list[IpAddress]]:
+        found = {}
+        for name, host in self.hosts.items():
+            flows = (flow for request in host.requests for flow in self.flows[request.name] if flow.ordinary)
+            found[name] = list(dict.fromkeys(flow.src if host.side == "ingress" else flow.dst for flow in flows))
+        return found
 
     def inventory(self) -> dict[str, object]:
         """The ordinary inventory of this lab, ready to be written as YAML."""
