@@ -68,7 +68,9 @@ def classify(node: str, port: Port, claims: list[Claim], *, passes: bool = False
                     rules.append(Rule(SHARED, CLASSIFY, priority - 1, port, rule.match))
         rules += fragments.catching(claim, priority + 1, second_lookup=step > 1)
 
-    ambiguous = [f"{where}: {rewritten.warning(*pair)}" for pair in by_connection]
+    # A connection's label outranks every priority, so these are compared as equals.
+    labelled = [claim._replace(priority=0) for claim in given if claim.zone is not None]
+    ambiguous = [f"{where}: {rewritten.warning(*pair)}" for pair in _overlaps(labelled)] if labelled else []
     for one, other in _opposite_services(where, claims):
         common = intersection(one.packets, other.packets)
         vlan = other.endpoint.vlan if one.endpoint.vlan is None else one.endpoint.vlan

@@ -66,3 +66,12 @@ def test_a_connection_from_the_far_end_works_with_a_nat_and_both_ends_on_one_por
     site.settle(0).pass_through = lambda instance, port, fields: port ^ 1
     opening = datagram("a1", 4, 1, 2) | {"ipv4_src": 0x0A020001, "ipv4_dst": 0x0A010001}
     assert [way.instances for way in site.round_trip("a1", opening)] == [["bnat@a", "fw@a"], ["fw@a", "bnat@a"]]
+
+
+def test_clients_of_a_nat_that_could_share_an_address_get_a_warning_whatever_their_priorities():
+    def warnings(**keys):
+        setup = mixed_setup(one=("a1 nat c1", {"match": {"src": "10.1.0.0/24"}}), two=("a2 nat c1", keys))
+        return " ".join(MixedSimulation(setup).deployment.program.warnings())
+
+    assert "apart" in warnings(priority=1)
+    assert "apart" not in warnings(match={"src": "10.3.0.0/24"})
