@@ -354,7 +354,7 @@ def time_flood(options):
 
 
 def _flood(python):
-    with running(setup(web="a1 fw b ids c1", noisy="a2 d2"), python=python) as rig, soliciting(rig, "a2"):
+    with running(setup(web="a1 fw b ids c1", noisy="a2 d2"), python=python) as rig, soliciting("a2"):
         rig.traffic.steady = {"web": rig.setup.packets()["web"]}
         gaps = []
         for _ in range(10):

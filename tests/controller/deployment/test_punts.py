@@ -54,12 +54,13 @@ def test_a_damaged_frame_raises_nothing(frame, at, damage, cut, reason):
 def test_under_a_flood_of_solicitations_chains_are_rerouted_and_other_hosts_answered(python):
     with running(setup(web="a1 fw b c1", noisy="a2 d2"), python=python) as rig:
         rig.traffic.steady = {"web": rig.setup.packets()["web"]}
-        with soliciting(rig, "a2"), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as quiet:
+        with soliciting("a2"), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as quiet:
             muted = f"in_port={HOSTS['a2'][1]} actions=drop"
             assert wait_until(lambda: muted in rig.ovs.ofctl("dump-flows", "br-a", f"table={PUNT}"), PATIENCE, 0.1)
-            rig.set_link("bc", up=False)
-            rig.wait_for_chains(web="rerouted")
-            rig.traffic.wait_for("web")
+            for up, state in ((False, "rerouted"), (True, "up"), (False, "rerouted")):
+                rig.set_link("ab", up=up)
+                rig.wait_for_chains(web=state)
+                rig.traffic.wait_for("web")
 
             quiet.bind((far_end(*HOSTS["a1"]), 0x86DD))
             quiet.settimeout(0.2)

@@ -1,13 +1,15 @@
 """A host that floods its port with neighbour solicitations."""
 
+import socket
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from os_ken.lib.packet import ethernet, icmpv6, ipv6
 
 from controller.inventory.model import mac_text
-from tests.controller.support.site import HOSTS, host_mac
+from tests.controller.support.hosts import Namespace
+from tests.controller.support.site import host_mac
 
 RATE = 10_000
 _BURST = 100
@@ -23,8 +25,15 @@ def solicitation(host, target):
 
 
 @contextmanager
-def soliciting(rig, host):
-    """Send up to `RATE` solicitations a second from one of the rig's hosts."""
+def soliciting(host):
+    """Send up to `RATE` solicitations a second from one of the rig's hosts.
+
+    Its cable is moved to a namespace of its own, or the answers would swamp the socket that follows the rig's traffic.
+    """
+    noisy = Namespace("noisy").plug(host).configure()
+    with noisy.inside():
+        cable = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+        cable.bind(("eth0", 0))
     frames = [solicitation(host, f"fd00::1:{number:x}") for number in range(_BURST)]
     done = threading.Event()
 
@@ -34,7 +43,8 @@ def soliciting(rig, host):
             if done.wait(start + burst * _BURST / RATE - time.monotonic()):
                 return
             for frame in frames:
-                rig.traffic.transmit(HOSTS[host], frame)
+                with suppress(OSError):  # the cable's queue is full
+                    cable.send(frame)
 
     thread = threading.Thread(target=flood, daemon=True)
     thread.start()
@@ -43,3 +53,4 @@ def soliciting(rig, host):
     finally:
         done.set()
         thread.join()
+        cable.close()
