@@ -36,7 +36,7 @@ _QUICK_ROUND_SHARE = 0.02
 _SINGLE_REQUEST_SHARE = 0.1  # a single new request has no other to swap places with
 _GROWTH = 2
 """With time to spare, each extra round is longer than the last by this, divided by the default number of rounds."""
-_SECONDS_TO_FINISH_A_STOP = 2e-5  # kept back from a time limit, to build and check the plan
+_SECONDS_TO_FINISH_A_STOP = 4e-6  # kept back from a time limit, to turn the plan into routes
 _TICKS = 100
 
 
@@ -73,7 +73,7 @@ class WorkBudget:
 
 
 def whole_budget(encoded: EncodedScenario, options: Options, work: float) -> WorkBudget:
-    """So much work from now on, within the time limit less the time that it takes to build and check the plan."""
+    """So much work from now on, within the time limit less the time that it takes to decode the plan."""
     limit = math.inf if options.time_limit is None else options.time_limit
     end = options.started + limit - _SECONDS_TO_FINISH_A_STOP * len(encoded.stops)
     return WorkBudget(work, options.must_stop, time.monotonic(), end)

@@ -109,6 +109,8 @@ class _Search:
     def solution(self) -> Solution:
         """The best plan, which must exist."""
         assert self._best is not None
+        if is_large(self._encoded):
+            self.options.progress(1, "collecting the routes")
         routes = routes_of(self._encoded, self._best) if isinstance(self._best, EncodedPlan) else self._best
         if not (is_large(self._encoded) and self._is_late()):
             routes = consolidated(self._scenario, routes, self.options.pinned)
