@@ -185,7 +185,9 @@ class _Enumeration:
         # A request that has no plan alone has none beside the others, and that is much quicker to find out.
         alone = (replace(scenario, requests=(request,)) for request in free if len(scenario.requests) > 1)
         if all(best_routes(each) is not None for each in alone):
-            self.serve(sorted(free, key=lambda request: (request.split, request.reject_cost is not None)), [], 0)
+            rejections = sum(_exactly(scenario.request[name].reject_cost) for name in pinned if not pinned[name])
+            order = sorted(free, key=lambda request: (request.split, request.reject_cost is not None))
+            self.serve(order, [], rejections)
 
     def serve(self, requests, placed, rejections, parts=(), first=0):
         """Give the `parts` that remain of the first request their chains, and then serve the others."""

@@ -35,7 +35,7 @@ class Branching:
         With a deadline, the budget's work is only that of the diver's first cycle. Each further one is twice as long.
         """
         problem, domain = relax(self._encoded, self._graph)
-        tree, diver = Tree(problem, domain, self.bound), Diver(self._encoded, self._graph, problem, seed)
+        tree, diver = Tree(problem, domain, self.bound), Diver(self._encoded, self._graph, problem, domain, seed)
         is_timed = budget.deadline < math.inf
         whole, cycles = replace(budget, work=math.inf) if is_timed else budget, _cycles(budget)
         searches = [

@@ -47,7 +47,7 @@ def relaxation(encoded: EncodedScenario, graph: SearchGraph) -> object:
     from placement.solvers.search.relaxation.problem import relax
 
     problem, domain = relax(encoded, graph)
-    return list(Dual(problem).ascend(domain, prices=0, iterations=1, first_step=1, cutoff=0))
+    return list(Dual(problem, domain).ascend(domain, prices=0, iterations=1, first_step=1, cutoff=0))
 
 
 def warm_up() -> None:

@@ -45,7 +45,9 @@ class _Attempt:
 class Diver:
     """Tries set after set, and then improves the best. The caller keeps the first three attributes up to date."""
 
-    def __init__(self, encoded: EncodedScenario, graph: SearchGraph, problem: Problem, seed: int) -> None:
+    def __init__(
+        self, encoded: EncodedScenario, graph: SearchGraph, problem: Problem, domain: Domain, seed: int
+    ) -> None:
         self.source: Relaxed | None = None
         """A branch to dive from."""
         self.cutoff = math.inf
@@ -56,7 +58,7 @@ class Diver:
         """The best plan that it has found."""
         self._encoded = encoded
         self._graph = graph
-        self._dual = Dual(problem)
+        self._dual = Dual(problem, domain)
         self._rng = random.Random(seed)
         self._attempts: dict[bytes, _Attempt] = {}
         self._rebuilt = 0
@@ -110,7 +112,11 @@ class Diver:
             opened, means = relaxed.domain.opened.copy(), relaxed.means.opened
             is_free = opened[:, 0] < opened[:, 1]
             opened[is_free & (means > 1 - FRACTIONAL)] = 1
-            opened[is_free & (means < FRACTIONAL / 2)] = 0
+            is_closing, allowed = is_free & (means < FRACTIONAL / 2), relaxed.domain.allowed
+            # A stage that would have no site left keeps the one that it uses most.
+            is_stranded = ~allowed[(opened[:, 1] > 0) & ~is_closing].any(axis=0)
+            is_closing[relaxed.means.used[:, is_stranded].argmax(axis=0)] = False
+            opened[is_closing] = 0
             domain = relaxed.domain._replace(opened=opened)
             if not len(free := np.flatnonzero(opened[:, 0] < opened[:, 1])):
                 yield

@@ -22,6 +22,7 @@ _LINK_SCALE = 1.0
 _ROW_SCALE = 0.3
 _POOL_SCALE = 0.3
 """How quickly these prices move for a subgradient of their whole capacity, compared with the stages' prices."""
+_SCARCITY_SCALE = 2.0
 _LABELS = 2000
 _WORK_OF_A_CALL = 8_000  # the Python around an ascent
 
@@ -41,13 +42,15 @@ class Relaxed:
 class Dual:
     """Searches for prices. It has its own copy of all that the kernels change, so each thread can have one."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, domain: Domain) -> None:
         self.problem = problem = problem._replace(
             sites=problem.sites.copy(), pools=problem.pools.copy(), run=problem.run.copy()
         )
         self._run_state = problem.run[0]
         scales, sites = self.terms(), problem.sites
-        scales.stages[:] = problem.stages["size"]
+        # A stage with few sites may have to pay for opening one alone, however small it is. So its prices move faster.
+        scarcity = len(sites) / np.maximum(1, domain.allowed.sum(axis=0))
+        scales.stages[:] = problem.stages["size"] + _SCARCITY_SCALE * problem.stages["size"].mean() * (scarcity - 1)
         instances = np.maximum(1, sites["cpus"][:, None] // problem.types["cpus"] + problem.pools["existing"])
         scales.pools[:] = _POOL_SCALE / np.maximum(1.0, problem.pools["units"] * instances.astype(float))
         scales.arcs[:] = _LINK_SCALE / np.maximum(1, problem.arcs["capacity"])

@@ -39,7 +39,7 @@ class Tree:
     """Raises a bound on the cost of all plans. The caller keeps `cutoff` and `scale` up to date."""
 
     def __init__(self, problem: Problem, domain: Domain, bound: float) -> None:
-        self.dual = Dual(problem)
+        self.dual = Dual(problem, domain)
         self.cutoff = math.inf
         """The bound above which a branch cannot hold a plan that is worth finding."""
         self.scale = 1.0
