@@ -10,7 +10,7 @@ from chainsteer.console import example_text, new_app, note, say, say_json
 from chainsteer.errors import ChainsteerError, InputError, suggestion
 from chainsteer.garbage import paused_gc
 from controller.api.address import parse_address
-from controller.runtime.settings import DRAIN_SECONDS, LINGER_SECONDS, Settings
+from controller.runtime.settings import DRAIN_SECONDS, LINGER_SECONDS, ControllerSettings
 
 _HTTP = "127.0.0.1:8080"
 
@@ -88,13 +88,13 @@ def rules(
     from controller.compiler.program import compile_routes
     from controller.compiler.routes import planned_routes
     from controller.inventory.sources import read_sources
-    from controller.openflow.listing import Listing
+    from controller.openflow.listing import RuleListing
 
     sources = read_sources(plan, inventory)
     nodes = sources.plan.scenario.network.node
     if switch is not None and switch not in nodes:
         raise InputError(f"--switch: the plan has no node named {switch!r}.{suggestion(switch, nodes)}")
-    listing = Listing(nodes if switch is None else {switch})
+    listing = RuleListing(nodes if switch is None else {switch})
     with paused_gc():
         routes = planned_routes(sources.plan, sources.inventory)
         program = compile_routes(sources.plan, sources.inventory, routes, sink=listing.add)
@@ -159,7 +159,7 @@ def run(
     if not tls and (tls_cert or tls_key or tls_ca):
         raise InputError("TLS needs all of --tls-cert, --tls-key and --tls-ca: every switch must show a certificate.")
     address = None if http is None else parse_address(http, "--http")
-    settings = Settings(plan, inventory, address, http_cert, http_key, token_file, etcd, drain, linger)
+    settings = ControllerSettings(plan, inventory, address, http_cert, http_key, token_file, etcd, drain, linger)
     settings.check()
     launch(settings, openflow=parse_address(listen, "--listen"), tls=tls, framework=framework)
 

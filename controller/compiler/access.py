@@ -21,7 +21,7 @@ from placement.model.plan import Plan
 _MOST_WARNINGS = 10
 
 
-class Access(NamedTuple):
+class AccessRules(NamedTuple):
     """The result of `compile_access`."""
 
     rules: dict[str, list[Rule]]
@@ -31,7 +31,9 @@ class Access(NamedTuple):
     classifiers: dict[NodePort, Classifier]
 
 
-def compile_access(plan: Plan, inventory: Inventory, chains: Chains, previous: Mapping[NodePort, Classifier]) -> Access:
+def compile_access(
+    plan: Plan, inventory: Inventory, chains: Chains, previous: Mapping[NodePort, Classifier]
+) -> AccessRules:
     """Compile every port. The `previous` classifiers only save work."""
 
     def entry(request: str, reply: bool) -> tuple[int, int]:
@@ -63,7 +65,7 @@ def compile_access(plan: Plan, inventory: Inventory, chains: Chains, previous: M
         rules[node] += lan.RULES
     for (node, _), compiled in classifiers.items():
         rules[node] += (*compiled.rules, *compiled.learning)
-    return Access(dict(rules), dict(ports), classifiers)
+    return AccessRules(dict(rules), dict(ports), classifiers)
 
 
 def access_warnings(plan: Plan, inventory: Inventory, classifiers: Mapping[NodePort, Classifier]) -> Iterator[str]:

@@ -112,7 +112,7 @@ def _adapt(
         step = spec.steps[visit.step]
         output = Output(IN_PORT if step.in_port == step.out_port else visit.arms[visit.side])
         before, after = lane.at(visit.step), lane.at(visit.step + 1)
-        passage = routed.Passage(visit, spec.reply, before, output, after, returns.get(visit.step))
+        passage = routed.InstanceVisit(visit, spec.reply, before, output, after, returns.get(visit.step))
         if visit.mode == "proxy":
             replace_step(visit.step, *routed.through_proxy(passage))
         else:

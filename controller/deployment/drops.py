@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from controller.compiler.cookies import SHARED, is_ours
 from controller.compiler.endpoints.layout import CLAIMS, KIND_FIELD, STACKED_VLANS, Kind
 from controller.compiler.lanes import STEP_PRIORITY
+from controller.rules.changes import Change
 from controller.rules.rule import ARP_TYPE, CLASSIFY, GATE, STEER, Rule
-from controller.updates.model import Change
 
 CAUSES = (
     "no_request",

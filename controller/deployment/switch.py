@@ -12,9 +12,10 @@ from controller.deployment.long_names import LongNames
 from controller.deployment.ports import ReportedPort
 from controller.deployment.punts import Punts
 from controller.rules.actions import Port
+from controller.rules.changes import Change, Errors, TableDump
 from controller.rules.groups import OUR_GROUP_IDS, Group
 from controller.rules.rule import Rule
-from controller.updates.model import Change, Errors, SwitchView, TableDump, Wait, WaitLevel, Wanted
+from controller.updates.model import SwitchView, Wait, WaitLevel, Wanted
 
 AUDIT_SECONDS = 5
 """How often the tables are read and compared with the plan."""

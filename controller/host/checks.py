@@ -10,7 +10,7 @@ from controller.compiler.choice.probes import ProbePort, probe_ports
 from controller.compiler.lanes import LaneStep
 from controller.compiler.program import Program
 from controller.deployment.long_names import Identity, may_be_cut, record
-from controller.host.model import Bridge, Host, Interface
+from controller.host.model import Interface, LocalBridge, SwitchHost
 from controller.inventory.fit import PortUse
 from controller.inventory.model import openflow_name
 from controller.openflow.ofctl import rule_lines
@@ -30,13 +30,13 @@ class Finding(NamedTuple):
     """It may well be as the operator wants, so it is no fault."""
 
 
-def local_bridges(program: Program, host: Host) -> dict[str, Bridge]:
+def local_bridges(program: Program, host: SwitchHost) -> dict[str, LocalBridge]:
     """By node, the inventory's switches that are on this host."""
     by_dpid = {bridge.dpid: bridge for bridge in host.bridges}
     return {node: by_dpid[own.dpid] for node, own in program.inventory.switches.items() if own.dpid in by_dpid}
 
 
-def findings(program: Program, host: Host) -> list[Finding]:
+def findings(program: Program, host: SwitchHost) -> list[Finding]:
     """Everything about this host's bridges that stands against the plan."""
     local = local_bridges(program, host)
     found = list(_absent_switches(program, host, local))
@@ -60,7 +60,7 @@ def findings(program: Program, host: Host) -> list[Finding]:
     return [*found, *_vlan_limit(program, host, bridges), *_patch_runs(program, bridges)]
 
 
-def _absent_switches(program: Program, host: Host, local: Mapping[str, Bridge]) -> Iterator[Finding]:
+def _absent_switches(program: Program, host: SwitchHost, local: Mapping[str, LocalBridge]) -> Iterator[Finding]:
     absent = [node for node in program.rules if node not in local]
     spare = {bridge.name: bridge for bridge in host.bridges if bridge not in local.values()}
     for node in [node for node in absent if node in spare]:
@@ -79,7 +79,7 @@ def _absent_switches(program: Program, host: Host, local: Mapping[str, Bridge]) 
         yield Finding(f"not on this host, and so not checked: {listed(absent)}", is_advice=True)
 
 
-def _settings(bridge: Bridge, passes: bool) -> Iterator[Finding]:
+def _settings(bridge: LocalBridge, passes: bool) -> Iterator[Finding]:
     name = bridge.name
     cuts_host = "the host has an address on this bridge, and could be cut off" if bridge.carries_host_traffic else None
     shared = "the bridge carries other traffic too" if passes or bridge.has_other_rules else None
@@ -104,7 +104,7 @@ def _settings(bridge: Bridge, passes: bool) -> Iterator[Finding]:
         yield Finding("it has no controller yet", command, "that empties its tables", is_advice=True)
 
 
-def _port(use: PortUse, bridge: Bridge, host: Host, mtu: int) -> Iterator[Finding]:
+def _port(use: PortUse, bridge: LocalBridge, host: SwitchHost, mtu: int) -> Iterator[Finding]:
     which = f"port {use.port!r} ({use})"
     if (interface := bridge.find(use.port)) is None:
         yield _missing_port(which, use, bridge, host)
@@ -130,7 +130,7 @@ def _port(use: PortUse, bridge: Bridge, host: Host, mtu: int) -> Iterator[Findin
         yield from _long_name(which, interface, bridge)
 
 
-def _missing_port(which: str, use: PortUse, bridge: Bridge, host: Host) -> Finding:
+def _missing_port(which: str, use: PortUse, bridge: LocalBridge, host: SwitchHost) -> Finding:
     if members := [each.name for each in bridge.interfaces if each.bond == use.port]:
         return Finding(f"{which} is a bond: list its members in the inventory, {listed(members)}")
     risk = "the inventory may be what is wrong"
@@ -143,7 +143,7 @@ def _missing_port(which: str, use: PortUse, bridge: Bridge, host: Host) -> Findi
     return Finding(f"{which} is missing", ("ovs-vsctl", "add-port", bridge.name, use.port), risk)
 
 
-def _mtu(which: str, interface: Interface, host: Host, mtu: int) -> Iterator[Finding]:
+def _mtu(which: str, interface: Interface, host: SwitchHost, mtu: int) -> Iterator[Finding]:
     """Nothing tells the sender when a switch drops a packet for its size, so TCP stalls."""
     device, has, overhead = interface.underlay or (interface.name, interface.mtu or mtu, 0)
     if has < mtu + overhead:
@@ -158,7 +158,7 @@ def _mtu(which: str, interface: Interface, host: Host, mtu: int) -> Iterator[Fin
         )
 
 
-def _long_name(which: str, interface: Interface, bridge: Bridge) -> Iterator[Finding]:
+def _long_name(which: str, interface: Interface, bridge: LocalBridge) -> Iterator[Finding]:
     """The controller sees only 15 bytes of a name, so it can be told which port has the whole."""
     rule = record(interface.name, Identity(interface.number, interface.mac), verified=True)
     records = [line for line in bridge.our_rules if f"metadata={rule.match[0][1]:#x}," in line]
@@ -169,7 +169,7 @@ def _long_name(which: str, interface: Interface, bridge: Bridge) -> Iterator[Fin
         yield Finding(text, (*_OFCTL, "add-flow", bridge.name, *rule_lines(frozenset([rule]))))
 
 
-def _flooded_arms(program: Program, node: str, bridge: Bridge) -> Iterator[Finding]:
+def _flooded_arms(program: Program, node: str, bridge: LocalBridge) -> Iterator[Finding]:
     """A router that hears other hosts' ARP can learn another MAC for its next hop, and then misdirect its packets."""
     for use in program.ports.get(node, {}).values():
         is_routed = use.place[0] == "instances" and use.place[1] in program.inventory.instance_macs
@@ -178,7 +178,7 @@ def _flooded_arms(program: Program, node: str, bridge: Bridge) -> Iterator[Findi
             yield Finding(f"a NORMAL rule would flood other hosts' ARP into port {use.port!r} ({use})", command)
 
 
-def _probes(probes: list[ProbePort], bridge: Bridge) -> Iterator[Finding]:
+def _probes(probes: list[ProbePort], bridge: LocalBridge) -> Iterator[Finding]:
     by_name = {each.name: each for each in bridge.interfaces}
     for probe in probes:
         own, peer = by_name.get(probe.name), by_name.get(probe.peer)
@@ -199,7 +199,7 @@ def _probes(probes: list[ProbePort], bridge: Bridge) -> Iterator[Finding]:
         )
 
 
-def _vlan_limit(program: Program, host: Host, bridges: Mapping[str, Bridge]) -> Iterator[Finding]:
+def _vlan_limit(program: Program, host: SwitchHost, bridges: Mapping[str, LocalBridge]) -> Iterator[Finding]:
     if host.vlan_limit != 1 or not bridges:
         return
     command = _set("open_vswitch", ".", "other_config:vlan-limit=2")
@@ -209,7 +209,7 @@ def _vlan_limit(program: Program, host: Host, bridges: Mapping[str, Bridge]) -> 
     yield Finding(f"vlan-limit is 1, so frames with two VLAN tags {fate}", command, is_advice=not (passes or expected))
 
 
-def _patch_runs(program: Program, bridges: Mapping[str, Bridge]) -> Iterator[Finding]:
+def _patch_runs(program: Program, bridges: Mapping[str, LocalBridge]) -> Iterator[Finding]:
     patches = {
         (node, port)
         for node, bridge in bridges.items()

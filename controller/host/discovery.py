@@ -12,7 +12,7 @@ from typing import NamedTuple
 import yaml
 
 from chainsteer.wording import listed
-from controller.host.model import Bridge, Host, Interface
+from controller.host.model import Interface, LocalBridge, SwitchHost
 from controller.inventory.fit import used_instances
 from placement.model.plan import Instance, Plan
 from placement.model.scenario import Prefix
@@ -28,7 +28,7 @@ class _Found(NamedTuple):
     guess: str = ""
 
 
-def discovered_inventory(plan: Plan, host: Host) -> str:
+def discovered_inventory(plan: Plan, host: SwitchHost) -> str:
     """An inventory for the plan, in YAML, with a comment on each value that needs a look."""
     site = _Site(plan, host)
     sections = {
@@ -45,9 +45,9 @@ def discovered_inventory(plan: Plan, host: Host) -> str:
 class _Site:
     """Gives the lines of the three sections. They must be asked for in order, since each uses up ports."""
 
-    def __init__(self, plan: Plan, host: Host) -> None:
+    def __init__(self, plan: Plan, host: SwitchHost) -> None:
         self._plan = plan
-        self._bridges: dict[str, Bridge] = {}
+        self._bridges: dict[str, LocalBridge] = {}
         for node in plan.scenario.network.node:
             exact = [bridge for bridge in host.bridges if node in (bridge.name, bridge.description)]
             alike = exact or [bridge for bridge in host.bridges if _words(bridge.name) - {"br"} == _words(node)]

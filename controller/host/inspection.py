@@ -12,11 +12,11 @@ from typing import Any
 
 from chainsteer.errors import MachineError
 from controller.compiler.cookies import is_ours
-from controller.host.model import Bridge, FarEnd, Host, Interface, Underlay
+from controller.host.model import FarEnd, Interface, LocalBridge, SwitchHost, Underlay
 
 _SECONDS = 60
 _UNUSED_VLANS_FROM = 4094
-_TABLES = ("Open_vSwitch", "Bridge", "Port", "Interface", "Controller")
+_TABLES = ("Open_vSwitch", "LocalBridge", "Port", "Interface", "Controller")
 # Beside the outer IP header: the inner Ethernet header, and UDP with VXLAN or Geneve, or GRE with a key.
 _TUNNEL_BYTES = {"geneve": 30, "vxlan": 30, "gre": 22, "ip6gre": 22}
 _IP_HEADER_BYTES = {4: 20, 6: 40}
@@ -40,7 +40,7 @@ def run(*command: str) -> str:
     return done.stdout
 
 
-def inspect_host() -> Host:
+def inspect_host() -> SwitchHost:
     """All the bridges of this host, as they are now."""
     try:
         output = run("ovs-vsctl", "--format=json", *(word for table in _TABLES for word in ("--", "list", table)))
@@ -51,7 +51,7 @@ def inspect_host() -> Host:
     devices = _Devices()
     limit = next((row["other_config"].get("vlan-limit", "") for row in settings), "")
     found = (_bridge(row, by_uuid, devices) for row in sorted(bridges, key=lambda row: str(row["name"])))
-    return Host(tuple(found), int(limit) if limit.isdigit() else 1)
+    return SwitchHost(tuple(found), int(limit) if limit.isdigit() else 1)
 
 
 def _rows(table: str) -> list[_Row]:
@@ -84,7 +84,7 @@ def _optional(*command: str) -> str:
         return ""
 
 
-def _bridge(row: _Row, by_uuid: Mapping[str, _Row], devices: "_Devices") -> Bridge:
+def _bridge(row: _Row, by_uuid: Mapping[str, _Row], devices: "_Devices") -> LocalBridge:
     name, protocols = row["name"], _members(row["protocols"])
 
     def ask(command: str) -> str:
@@ -105,7 +105,7 @@ def _bridge(row: _Row, by_uuid: Mapping[str, _Row], devices: "_Devices") -> Brid
     )
     modes = [by_uuid[uuid]["connection_mode"] for uuid in _members(row["controller"])]
     in_band = row["other_config"].get("disable-in-band") != "true" and set(map(str, modes)) != {"out-of-band"}
-    return Bridge(
+    return LocalBridge(
         name,
         int(row["datapath_id"], 16) if row["datapath_id"] else None,
         tuple(sorted(interfaces, key=lambda each: (each.number or 0, each.name))),

@@ -52,7 +52,7 @@ class Interface:
 
 
 @dataclass(frozen=True)
-class Bridge:
+class LocalBridge:
     name: str
     dpid: int | None
     interfaces: tuple[Interface, ...] = ()
@@ -74,7 +74,7 @@ class Bridge:
         return next((each for each in self.interfaces if port in (each.name, each.number)), None)
 
 
-class Host(NamedTuple):
-    bridges: tuple[Bridge, ...]
+class SwitchHost(NamedTuple):
+    bridges: tuple[LocalBridge, ...]
     vlan_limit: int = 1
     """How many VLAN tags Open vSwitch looks past. With 0 there is no limit."""

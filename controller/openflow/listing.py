@@ -10,7 +10,7 @@ from controller.rules.rule import Rule
 _CHUNK_BYTES = 1 << 13
 
 
-class Listing:
+class RuleListing:
     """Collects the rules of some `nodes`. As compressed text, a rule takes about 30 bytes, and as objects 700."""
 
     def __init__(self, nodes: Container[str]) -> None:

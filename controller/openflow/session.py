@@ -6,9 +6,9 @@ from operator import attrgetter
 
 from controller.openflow import wire
 from controller.openflow.packets import UNTRACKED_XID
+from controller.rules.changes import Change, Errors, TableDump
 from controller.rules.groups import Group, in_dependency_order
 from controller.rules.rule import Rule
-from controller.updates.model import Change, Errors, TableDump
 
 LAST_XID = 0x7FFF_FFFF
 """The higher ones are left for others who use the same connection."""

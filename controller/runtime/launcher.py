@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from chainsteer.errors import InputError, MachineError
 from controller.api.address import Address
 from controller.runtime.heap import share_one_heap
-from controller.runtime.settings import Settings
+from controller.runtime.settings import ControllerSettings
 from controller.runtime.signals import Signals
 
 FRAMEWORKS = ("os-ken", "ryu")
@@ -25,7 +25,7 @@ log = logging.getLogger("controller")
 
 
 def launch(
-    settings: Settings, *, openflow: Address, tls: tuple[Path, Path, Path] | None, framework: str | None
+    settings: ControllerSettings, *, openflow: Address, tls: tuple[Path, Path, Path] | None, framework: str | None
 ) -> NoReturn:
     """Run until SIGTERM or SIGINT, then end the process. The rules stay on the switches."""
     signals = Signals()

@@ -11,7 +11,7 @@ from controller.api.token import read_token
 from controller.runtime import listening
 from controller.runtime.framework import hub
 from controller.runtime.service import Service
-from controller.runtime.settings import Settings
+from controller.runtime.settings import ControllerSettings
 from controller.runtime.signals import Signals
 from controller.runtime.storage.configuration import Configuration, SharedConfiguration
 from controller.runtime.storage.election import Election
@@ -30,7 +30,7 @@ log = logging.getLogger("controller")
 class Process:
     """The constructor raises whatever is wrong with the settings or the files. Nothing runs until `run`."""
 
-    def __init__(self, settings: Settings, signals: Signals) -> None:
+    def __init__(self, settings: ControllerSettings, signals: Signals) -> None:
         self._settings = settings
         files = FileStore(settings.plan, settings.inventory)
         files.recover()

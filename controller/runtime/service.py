@@ -25,7 +25,7 @@ from controller.runtime.duplicates import ExtraConnections
 from controller.runtime.event_log import EventLog
 from controller.runtime.framework import VERSION, hub, in_background
 from controller.runtime.roles import Role, is_session_xid
-from controller.runtime.settings import Settings
+from controller.runtime.settings import ControllerSettings
 from controller.runtime.signals import Signals
 
 _TICK_SECONDS = 0.02
@@ -50,7 +50,7 @@ class Service:
     A switch's events only record what happened. `run` then takes the step, so that a burst of events costs one.
     """
 
-    def __init__(self, settings: Settings, signals: Signals) -> None:
+    def __init__(self, settings: ControllerSettings, signals: Signals) -> None:
         self._files, self._signals = (settings.plan, settings.inventory), signals
         self._sources = sources = read_sources(*self._files)
         self._deployment = Deployment(

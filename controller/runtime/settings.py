@@ -12,7 +12,7 @@ DRAIN_SECONDS, LINGER_SECONDS = 2, 300
 
 
 @dataclass(frozen=True)
-class Settings:
+class ControllerSettings:
     """Each field is a flag of `controller run`."""
 
     plan: Path
@@ -43,7 +43,7 @@ class Settings:
                 )
 
 
-def settings_from(environment: Mapping[str, str]) -> Settings:
+def settings_from(environment: Mapping[str, str]) -> ControllerSettings:
     """Read `CHAINSTEER_PLAN`, and a variable for each other field that is named in the same way."""
 
     def text(name: str) -> str | None:
@@ -61,7 +61,7 @@ def settings_from(environment: Mapping[str, str]) -> Settings:
     plan, inventory, http = path("PLAN"), path("INVENTORY"), text("HTTP")
     if not plan or not inventory:
         raise InputError("controller.app needs its two files: set CHAINSTEER_PLAN and CHAINSTEER_INVENTORY.")
-    return Settings(
+    return ControllerSettings(
         plan,
         inventory,
         http=parse_address(http, "CHAINSTEER_HTTP") if http else None,

@@ -12,11 +12,12 @@ from controller.compiler.endpoints.classifier import feeds_lane, is_classifier, 
 from controller.compiler.lanes import ENDPOINT, ROLE_FIELD, has_role, is_handover, starts_lane
 from controller.compiler.roles import expected_roles
 from controller.rules.actions import IN_PORT, Action, Clone, OutputToOne, Port, SetField
+from controller.rules.changes import Change
 from controller.rules.groups import Group, Groups, by_id, output_ports
 from controller.rules.rule import CLASSIFY, GATE, PIN, STEER, Rule, Term
 from controller.updates.groups import dependent_rules, missing_groups, unused_groups
 from controller.updates.ingress import next_classifier
-from controller.updates.model import INSTALLING, NOTHING, Change, NextSteps, SwitchView, Target, Wait, WaitLevel, Wanted
+from controller.updates.model import INSTALLING, NOTHING, NextSteps, SwitchView, Target, Wait, WaitLevel, Wanted
 from controller.updates.selectors import chosen_lanes, hold_up_selectors, lasting_pins, pair_selectors, report_on_lanes
 
 

@@ -18,10 +18,10 @@ from emulation.judging.journey import (
     seen_steps,
     with_copies_in_place,
 )
+from emulation.judging.probes import TIMING, UNMATCHED, Probe
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import LabLayout
 from emulation.packets.flows import Flow
-from emulation.probing.probes import TIMING, UNMATCHED, Probe
 from placement.model.plan import Chain, Plan
 from placement.model.scenario import Request
 from placement.report.verdict import ChainVerdict, Passage

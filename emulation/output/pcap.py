@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from emulation.judging.journey import JourneyStep, describe
 from emulation.judging.judge import Evidence
+from emulation.judging.probes import BULK
 from emulation.lab.layout import LabLayout
-from emulation.probing.probes import BULK
 
 # Block types and option codes of the pcapng format.
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6

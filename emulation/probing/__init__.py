@@ -1,5 +1,5 @@
 """Test traffic.
 
-`probes` makes the packets of each request, and `sending` sends them and collects their sightings. `transfer`,
+`sending` sends the packets that `judging.probes` makes for each request, and collects their sightings. `transfer`,
 `streams` and `handshakes` do the same for real TCP connections. `prober` chooses between the two, and keeps the record.
 """

@@ -4,11 +4,11 @@ A SYN is known by its sequence number, which a NAT leaves alone. The number is l
 client's port, or at a proxy, which opens a connection of its own for the rest of the chain.
 """
 
+from emulation.judging.probes import Probe
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import LabLayout, LabPort
 from emulation.packets.flows import Flow
 from emulation.packets.frames import ACK, SYN, parse
-from emulation.probing.probes import Probe
 
 
 class Handshakes:

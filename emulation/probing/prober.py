@@ -9,11 +9,11 @@ from itertools import pairwise
 
 from emulation.judging.journey import describe, seen_steps
 from emulation.judging.judge import Evidence, journey_is_over
+from emulation.judging.probes import BULK, HTTP, Exchange, Probe, ProbeMaker
 from emulation.lab.capture import SLOTS
 from emulation.lab.network import Lab
 from emulation.lab.programs import LabError
 from emulation.packets.flows import TCP
-from emulation.probing.probes import BULK, HTTP, Exchange, Probe, ProbeMaker
 from emulation.probing.sending import BURST, Sender
 from emulation.probing.transfer import Connection, connect, exchange, talk
 from placement.model.plan import Chain, Plan

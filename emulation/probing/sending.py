@@ -6,12 +6,12 @@ from bisect import insort
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
+from emulation.judging.probes import UNMATCHED, Probe, probe_number
 from emulation.lab.capture import SLOTS, Capture, Sighting
 from emulation.lab.network import Lab
 from emulation.packets.flows import Flow
 from emulation.packets.frames import ETHERTYPES, EXPERIMENTAL_ETHERTYPE, ethernet_frame, parse
 from emulation.probing.handshakes import Handshakes
-from emulation.probing.probes import UNMATCHED, Probe, probe_number
 
 FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 """By IP version."""

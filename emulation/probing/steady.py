@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from emulation.judging.probes import Probe
 from emulation.packets.flows import Flow
 from emulation.probing.prober import Prober
-from emulation.probing.probes import Probe
 from placement.model.scenario import Request
 
 _LEAST_INTERVAL = 0.005

@@ -13,9 +13,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
+from emulation.judging.probes import HTTP, SMALL_PAYLOAD, Probe, ProbeMaker
 from emulation.lab.network import Lab
 from emulation.packets.flows import Flow
-from emulation.probing.probes import HTTP, SMALL_PAYLOAD, Probe, ProbeMaker
 from emulation.probing.sending import FAMILIES, Sender
 from emulation.probing.streams import STALL_SECONDS, Stream, run_streams
 

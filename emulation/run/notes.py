@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from chainsteer.wording import counted, listed
 from emulation.judging.judge import Evidence
+from emulation.judging.probes import HTTP
 from emulation.lab.layout import LabLayout
 from emulation.lab.network import Lab
 from emulation.packets.frames import parse
-from emulation.probing.probes import HTTP
 from emulation.run.settings import Settings
 from placement.model.plan import Plan
 from placement.report.verdict import ChainVerdict

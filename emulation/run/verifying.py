@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from emulation.judging.journey import path_of, seen_steps
 from emulation.judging.judge import Evidence, flows_by_part, judge
+from emulation.judging.probes import HTTP, SPREAD, TIMING, Exchange
 from emulation.lab.layout import LabLayout, served_requests
 from emulation.lab.network import Lab
 from emulation.packets.flows import TCP
 from emulation.probing.prober import Prober, probing
-from emulation.probing.probes import HTTP, SPREAD, TIMING, Exchange
 from emulation.probing.transfer import measure
 from placement.model.plan import Plan
 from placement.model.scenario import Request

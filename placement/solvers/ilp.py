@@ -17,7 +17,7 @@ from placement.model.scenario import Scenario
 from placement.solvers.cpsat.conflict import no_plan
 from placement.solvers.cpsat.domains import full_domains
 from placement.solvers.cpsat.model import InstanceReader, PlacementModel
-from placement.solvers.cpsat.program import MOST_VARIABLES, Assignment, ModelAbandoned, Stage, Terms, ValueOf, total
+from placement.solvers.cpsat.program import MOST_VARIABLES, Assignment, ModelAbandoned, StageNeed, Terms, ValueOf, total
 from placement.solvers.cpsat.runner import SYMMETRY, CpSatRunner
 from placement.solvers.interface import InstanceKey, Options, Solution
 
@@ -47,7 +47,7 @@ def solve(scenario: Scenario, options: Options) -> Solution:
 def _pack_by_cpu(model: PlacementModel) -> InstanceReader:
     """Add the paper's variables: z says that a CPU runs a VNF type, and x that a stage is on a CPU."""
     program = model.program
-    on_cpu: dict[Stage, dict[InstanceKey, IntVar]] = defaultdict(dict)
+    on_cpu: dict[StageNeed, dict[InstanceKey, IntVar]] = defaultdict(dict)
     stages = model.stages
     types = dict.fromkeys(stage.vnf for stage in stages)
     for node, opened in model.opened.items():

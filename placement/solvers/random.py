@@ -9,7 +9,7 @@ from placement.solvers.baseline.limited import solve_within_limits
 from placement.solvers.baseline.occupancy import Occupancy
 from placement.solvers.baseline.region import Region
 from placement.solvers.incremental.admission import admit_in_turn
-from placement.solvers.incremental.insertion import Inserter, Wanted
+from placement.solvers.incremental.insertion import ChainQuery, Inserter
 from placement.solvers.interface import Options, Route, Solution
 
 
@@ -38,9 +38,11 @@ class _Election:
         self._not_elected = dict.fromkeys(not_elected)
 
     def admit(self, inserter: Inserter, request: Request) -> tuple[Route, ...] | None:
-        route = inserter.cheapest(Wanted(request, excluded=self._not_elected))
-        if route is None and (anywhere := inserter.cheapest(Wanted(request))):
-            with_one_more = (Wanted(request, excluded=self._not_elected.keys() - {host}) for host in self._not_elected)
+        route = inserter.cheapest(ChainQuery(request, excluded=self._not_elected))
+        if route is None and (anywhere := inserter.cheapest(ChainQuery(request))):
+            with_one_more = (
+                ChainQuery(request, excluded=self._not_elected.keys() - {host}) for host in self._not_elected
+            )
             route = next(filter(None, map(inserter.cheapest, with_one_more)), anywhere)
         if route is None:
             return None

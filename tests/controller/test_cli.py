@@ -16,7 +16,7 @@ from chainsteer.errors import ChainsteerError
 from controller.api.address import parse_address
 from controller.api.token import read_token
 from controller.cli import app
-from controller.runtime.settings import Settings
+from controller.runtime.settings import ControllerSettings
 from emulation.lab.programs import read_log, start, wait_until
 from placement import InputError
 from tests.emulation.isolated import isolated
@@ -81,7 +81,9 @@ def test_a_plan_that_skips_a_stage_is_never_deployed(tmp_path):
 
 def test_a_token_needs_tls_beyond_loopback(tmp_path):
     (tmp_path / "token").write_text("\ufeffsecret\r\n")
-    settings = Settings(Path(PLAN), Path(PLAN), parse_address("8080", "--http"), token_file=tmp_path / "token")
+    settings = ControllerSettings(
+        Path(PLAN), Path(PLAN), parse_address("8080", "--http"), token_file=tmp_path / "token"
+    )
     settings.check()
     assert read_token(tmp_path / "token") == "secret"
     everywhere = replace(settings, http=parse_address("0.0.0.0:8080", "--http"))  # only checked, never bound

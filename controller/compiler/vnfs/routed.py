@@ -30,7 +30,7 @@ _HAS_RETURN_TAG = 1 << 48  # in a connection's label, above the tag
 _StepAndMore = tuple[tuple[Action, ...], list[Rule]]
 
 
-class Passage(NamedTuple):
+class InstanceVisit(NamedTuple):
     """A lane's way through one instance."""
 
     visit: Visit
@@ -57,12 +57,12 @@ class Passage(NamedTuple):
         )
 
 
-def through_proxy(passage: Passage) -> _StepAndMore:
+def through_proxy(passage: InstanceVisit) -> _StepAndMore:
     """The actions of the step to a proxy, and the other rules. It serves one stage, so its port tells the position."""
     return passage.send(), [passage.resume(HANDOVER_PRIORITY, (_TO_NEXT_HOP, family)) for family in FAMILIES]
 
 
-def through_router(passage: Passage, slot: Slot | None, dpid: int) -> _StepAndMore:
+def through_router(passage: InstanceVisit, slot: Slot | None, dpid: int) -> _StepAndMore:
     """The actions of the step to a router, and the other rules. Without a slot, the step drops its packets."""
     if slot is None:
         return (), []

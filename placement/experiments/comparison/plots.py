@@ -13,9 +13,9 @@ from chainsteer.console import plain
 from chainsteer.files.scalars import parse_number
 from placement.experiments.charts import COLOURS, as_amounts, as_logarithmic, as_percent, chart_style, save_chart
 from placement.experiments.comparison.cases import GENERATED
-from placement.experiments.comparison.statistics import CONFIDENCE, Estimate, Group
+from placement.experiments.comparison.statistics import CONFIDENCE, Estimate, RunGroup
 
-_MEASURES: dict[str, tuple[str, Callable[[Group], Estimate | None]]] = {
+_MEASURES: dict[str, tuple[str, Callable[[RunGroup], Estimate | None]]] = {
     "cost": ("total cost", lambda group: group.cost),
     "gap": ("gap above the lower bound", lambda group: group.gap),
     "time": ("solver's time", lambda group: group.seconds),
@@ -26,14 +26,14 @@ _WIDE_RANGE = 30
 """The ratio of the largest value to the smallest from which costs, or swept values, get a logarithmic axis."""
 
 
-def write_plots(groups: Sequence[Group], folder: Path) -> None:
+def write_plots(groups: Sequence[RunGroup], folder: Path) -> None:
     """Write `cost`, `gap` and `time`, each as SVG and PDF."""
     with chart_style():
         for measure in _MEASURES:
             save_chart(draw(groups, measure), folder, measure)
 
 
-def draw(groups: Sequence[Group], measure: str) -> Figure:
+def draw(groups: Sequence[RunGroup], measure: str) -> Figure:
     """A sweep has a panel for each scenario. Without one, the scenarios stand side by side in one panel."""
     solvers = list(dict.fromkeys(group.solver for group in groups))
     sources = list(dict.fromkeys(group.source for group in groups))
@@ -53,7 +53,7 @@ def draw(groups: Sequence[Group], measure: str) -> Figure:
     return figure
 
 
-def _panel(axes: Axes, groups: Sequence[Group], solvers: Sequence[str], measure: str) -> None:
+def _panel(axes: Axes, groups: Sequence[RunGroup], solvers: Sequence[str], measure: str) -> None:
     first, estimate_of = groups[0], _MEASURES[measure][1]
     points = list(dict.fromkeys(group.value or group.source for group in groups))
     numbers = [number for point in points if first.parameter and (number := parse_number(point)) is not None]

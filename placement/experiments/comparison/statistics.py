@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Group:
+class RunGroup:
     """One solver's runs at one point, over the seeds. The estimates are of the runs that gave a valid plan."""
 
     source: str
@@ -50,12 +50,12 @@ class Group:
         return [each for each in self.records if each.outcome.cost is None]
 
 
-def grouped(records: Iterable[Record]) -> list[Group]:
+def grouped(records: Iterable[Record]) -> list[RunGroup]:
     """The groups, in the order of their first runs."""
     found: defaultdict[tuple[str, str, str, str], list[Record]] = defaultdict(list)
     for record in records:
         found[record.key[:4]].append(record)
-    return [Group(*key, members) for key, members in found.items()]
+    return [RunGroup(*key, members) for key, members in found.items()]
 
 
 def estimate(values: Sequence[float]) -> Estimate | None:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 from chainsteer.wording import counted
 from placement.experiments.comparison.runs_file import Record
-from placement.experiments.comparison.statistics import CONFIDENCE, Estimate, Group
+from placement.experiments.comparison.statistics import CONFIDENCE, Estimate, RunGroup
 from placement.experiments.tables import duration, markdown_table
 
 
-def summary(groups: Sequence[Group]) -> str:
+def summary(groups: Sequence[RunGroup]) -> str:
     """A row for each solver at each point."""
     seeds = len(groups[0].records)
     method = f"Means over {seeds} seeds, with {CONFIDENCE:.0%} confidence intervals." if seeds > 1 else "One seed."
@@ -19,7 +19,7 @@ def summary(groups: Sequence[Group]) -> str:
     return "\n\n".join(parts)
 
 
-def _row(group: Group) -> dict[str, str]:
+def _row(group: RunGroup) -> dict[str, str]:
     statuses = Counter(record.outcome.status for record in group.failures)
     plans = f"{len(group.records) - statuses.total()} of {len(group.records)}"
     return {
@@ -39,7 +39,7 @@ def _shown(estimate: Estimate | None, text: Callable[[float], str]) -> str:
     return text(estimate.mean) + ("" if estimate.margin is None else f" ± {text(estimate.margin)}")
 
 
-def _failures(groups: Sequence[Group]) -> Iterator[str]:
+def _failures(groups: Sequence[RunGroup]) -> Iterator[str]:
     found: defaultdict[tuple[str, str], list[Record]] = defaultdict(list)
     for record in (record for group in groups for record in group.failures):
         found[record.key.solver, record.outcome.status].append(record)

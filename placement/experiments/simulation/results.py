@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from chainsteer.wording import counted
-from placement.experiments.simulation.stream import Stream
+from placement.experiments.simulation.stream import RequestStream
 from placement.model.plan import Plan
 
 _OVER_TIME = ("active", "cost", "pops", "cpu_utilisation", "link_utilisation", "busiest_link")
@@ -41,7 +41,7 @@ class Simulation:
 
     solver: str
     seed: int
-    stream: Stream
+    stream: RequestStream
     events: tuple[Event, ...]
     peak: Plan
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from placement.diagnosis import rule_out
 from placement.experiments.simulation.results import Event, Simulation
-from placement.experiments.simulation.stream import Stream
+from placement.experiments.simulation.stream import RequestStream
 from placement.model.infeasible import Infeasible
 from placement.model.limits import available_cpus
 from placement.model.plan import Plan
@@ -38,7 +38,7 @@ class Simulator:
         self._existing_cpus = self._all_cpus - sum(available_cpus(scenario, node) for node in nodes)
         self._capacities = {hop: link.capacity for hop, link in scenario.network.link.items() if link.capacity}
 
-    def run(self, stream: Stream) -> Simulation:
+    def run(self, stream: RequestStream) -> Simulation:
         """Play the whole stream. The costliest state goes through the checker once more, and is kept as a plan."""
         events, peak_cost, peak = [], -1.0, self._state()
         for event in self.play(stream):
@@ -47,7 +47,7 @@ class Simulator:
                 peak_cost, peak = event.cost, self._state()
         return Simulation(self._solver.name, self._options.seed, stream, tuple(events), self._plan(*peak))
 
-    def play(self, stream: Stream) -> Iterator[Event]:
+    def play(self, stream: RequestStream) -> Iterator[Event]:
         """Yield each event once it has happened. At equal times, departures come first.
 
         A Poisson stream ends with its last arrival, since the network that then empties is not typical of it.

@@ -13,7 +13,7 @@ DEFAULT_LIFETIME = 50.0
 
 
 @dataclass(frozen=True)
-class Stream:
+class RequestStream:
     """Requests that each have an `arrival`. `rate` and `lifetime` are those of a Poisson stream, and else `None`."""
 
     requests: tuple[Request, ...]
@@ -28,7 +28,7 @@ def has_times(scenario: Scenario) -> bool:
 
 def make_stream(
     scenario: Scenario, seed: int, rate: float | None = None, lifetime: float | None = None, arrivals: int | None = None
-) -> Stream:
+) -> RequestStream:
     """The scenario's own times, unless it has none or a Poisson stream's parameter is given."""
     if not scenario.requests:
         raise InputError(
@@ -36,7 +36,7 @@ def make_stream(
         )
     if has_times(scenario) and (rate, lifetime, arrivals) == (None, None, None):
         timed = (replace(request, arrival=request.arrival or 0) for request in scenario.requests)
-        return Stream(tuple(sorted(timed, key=lambda request: request.arrival or 0)))
+        return RequestStream(tuple(sorted(timed, key=lambda request: request.arrival or 0)))
     rate, lifetime = DEFAULT_RATE if rate is None else rate, DEFAULT_LIFETIME if lifetime is None else lifetime
     for name, value in (("rate", rate), ("lifetime", lifetime)):
         if not 1e-15 <= value <= 1e15:
@@ -44,7 +44,7 @@ def make_stream(
     arrivals = len(scenario.requests) if arrivals is None else arrivals
     if not 1 <= arrivals <= REQUESTS.most:
         raise InputError(f"the number of arrivals must be from 1 to {REQUESTS.most:,}, not {arrivals:,}")
-    return Stream(_poisson(scenario, seed, rate, lifetime, arrivals), rate, lifetime)
+    return RequestStream(_poisson(scenario, seed, rate, lifetime, arrivals), rate, lifetime)
 
 
 def _poisson(scenario: Scenario, seed: int, rate: float, lifetime: float, arrivals: int) -> tuple[Request, ...]:

@@ -23,7 +23,7 @@ class Stage(NamedTuple):
 
 
 @dataclass(eq=False)
-class Slot:
+class UsedCpu:
     """A CPU that runs an instance. `number` is unique within its node, and `row` within its VNF type."""
 
     node: int
@@ -38,7 +38,7 @@ class _InstancesOfType:
     """The instances of one type, as arrays. A closed instance leaves a row with nothing free."""
 
     def __init__(self) -> None:
-        self.slots: list[Slot] = []
+        self.slots: list[UsedCpu] = []
         self.node: Ints = np.zeros(0, dtype=np.int64)
         self.free: Ints = np.zeros(0, dtype=np.int64)
 
@@ -52,10 +52,10 @@ class Occupancy:
         self.cpus: Ints = np.array([available_cpus(scenario, node) for node in nodes], dtype=np.int64)
         self.units: Ints = np.array([most_units(scenario, node) for node in nodes], dtype=np.int64)
         self.spare: Ints = self.cpus.copy()
-        self.where: dict[tuple[str, int], Slot] = {}
+        self.where: dict[tuple[str, int], UsedCpu] = {}
         self._pools: dict[str, _InstancesOfType] = {}
         self._next_number: dict[int, int] = {}
-        self._pinned: dict[tuple[int, int], Slot] = {}
+        self._pinned: dict[tuple[int, int], UsedCpu] = {}
 
     def stages_of(self, request: Request, size: int | None = None) -> list[tuple[Stage, str]]:
         """The stages of a request, or of a chain that carries `size` of it, each with its VNF type."""
@@ -71,11 +71,11 @@ class Occupancy:
             slot.pinned_units += stage.size
             self._pools[vnf].free[slot.row] -= stage.size
 
-    def open(self, node: int, vnf: str, number: int | None = None) -> Slot:
+    def open(self, node: int, vnf: str, number: int | None = None) -> UsedCpu:
         """Start an instance on a spare CPU."""
         pool = self._pool(vnf)
         unused = self._next_number.get(node, 0)
-        slot = Slot(node, unused if number is None else number, vnf, len(pool.slots))
+        slot = UsedCpu(node, unused if number is None else number, vnf, len(pool.slots))
         self._next_number[node] = max(unused, slot.number + 1)
         self.spare[node] -= 1
         pool.slots.append(slot)
@@ -83,12 +83,12 @@ class Occupancy:
         pool.free = np.append(pool.free, self.units[node])
         return slot
 
-    def close(self, slot: Slot) -> None:
+    def close(self, slot: UsedCpu) -> None:
         """Give an empty instance's CPU back."""
         self._pools[slot.vnf].free[slot.row] = 0
         self.spare[slot.node] += 1
 
-    def put(self, stage: Stage, slot: Slot) -> None:
+    def put(self, stage: Stage, slot: UsedCpu) -> None:
         """Put a stage on an instance, taking it off the one that it was on."""
         self.take_off(stage)
         self.where[stage.request, stage.position] = slot
@@ -107,7 +107,7 @@ class Occupancy:
         rows = np.flatnonzero((pool.node == node) & (pool.free >= stage.size))
         self.put(stage, pool.slots[rows[pool.free[rows].argmin()]] if len(rows) else self.open(node, vnf))
 
-    def first_fit(self, vnf: str, size: int) -> Slot | None:
+    def first_fit(self, vnf: str, size: int) -> UsedCpu | None:
         """The oldest instance with room for a stage."""
         pool = self._pool(vnf)
         fits = pool.free >= size
@@ -119,11 +119,11 @@ class Occupancy:
         rows = np.flatnonzero(pool.free >= size)
         return np.bincount(pool.node[rows], pool.free[rows] // size, len(self.cpus)).astype(np.int64)
 
-    def free(self, slot: Slot) -> int:
+    def free(self, slot: UsedCpu) -> int:
         """The units left on an instance."""
         return int(self._pools[slot.vnf].free[slot.row])
 
-    def running(self) -> dict[str, list[Slot]]:
+    def running(self) -> dict[str, list[UsedCpu]]:
         """The instances that carry something, by type."""
         return {
             vnf: [slot for slot in pool.slots if slot.stages or slot.pinned_units] for vnf, pool in self._pools.items()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from placement.model.scenario import Request
-from placement.solvers.baseline.occupancy import Ints, Occupancy, Slot, Stage
+from placement.solvers.baseline.occupancy import Ints, Occupancy, Stage, UsedCpu
 from placement.solvers.baseline.region import Region
 
 
@@ -38,7 +38,7 @@ class _Repacker:
                 return True
         return False
 
-    def close_if_empty(self, slot: Slot) -> None:
+    def close_if_empty(self, slot: UsedCpu) -> None:
         """Free the CPU of an instance that has lost its last stage."""
         if not slot.stages and not slot.pinned_units:
             self._occupancy.close(slot)
@@ -52,7 +52,7 @@ class _Repacker:
             occupancy.put_on_node(stage, vnf, int(roomy[self._nearest(stage, roomy)]))
         return bool(len(roomy))
 
-    def _groups(self) -> Iterator[list[Slot]]:
+    def _groups(self) -> Iterator[list[UsedCpu]]:
         """Each type's 2 emptiest instances, then 4, 8 and so on up to all of them."""
         count = 2
         while True:
@@ -64,13 +64,13 @@ class _Repacker:
                 return
             count *= 2
 
-    def _repack(self, slots: list[Slot], new_stage: Stage | None) -> bool:
+    def _repack(self, slots: list[UsedCpu], new_stage: Stage | None) -> bool:
         """Pack these instances anew by first fit, if that takes the new_stage in or, without one, frees a CPU."""
         occupancy = self._occupancy
         slots = sorted(slots, key=lambda slot: (not slot.pinned_units, occupancy.free(slot)))
         stages = [stage for slot in slots for stage in slot.stages] + ([new_stage] if new_stage else [])
         room = np.array([occupancy.units[slot.node] - slot.pinned_units for slot in slots])
-        places: dict[Slot, Counter[int]] = {slot: Counter() for slot in slots}
+        places: dict[UsedCpu, Counter[int]] = {slot: Counter() for slot in slots}
         for size in sorted((stage.size for stage in stages), reverse=True):
             first = (room >= size).argmax()
             if room[first] < size:

@@ -18,7 +18,7 @@ _LARGE_SHARE = 6
 """Rounding looks only at sizes above this fraction of a capacity: a sixth."""
 
 
-class Row(NamedTuple):
+class Cut(NamedTuple):
     """The features times their coefficients add up to `limit` at most."""
 
     features: Ints
@@ -26,18 +26,18 @@ class Row(NamedTuple):
     limit: float
 
 
-def _row(limit: float, *terms: tuple[ArrayLike, ArrayLike]) -> Row:
+def _row(limit: float, *terms: tuple[ArrayLike, ArrayLike]) -> Cut:
     """A row from pairs of features and coefficients, each of which is a number or an array."""
     features = [np.atleast_1d(some) for some, _ in terms]
     values = [np.full(len(some), each, float) for some, (_, each) in zip(features, terms, strict=True)]
-    return Row(np.concatenate(features), np.concatenate(values), limit)
+    return Cut(np.concatenate(features), np.concatenate(values), limit)
 
 
 def _features(part: slice) -> Ints:
     return np.arange(part.start, part.stop)
 
 
-def fixed_rows(problem: WalkProblem) -> Iterator[Row]:
+def fixed_rows(problem: WalkProblem) -> Iterator[Cut]:
     """First a row for each request, which must be served or left out. Then the limits of the scenario."""
     p = problem
     opened, excess = _features(p.opened), (p.excess.start, -1)
@@ -68,12 +68,12 @@ def fixed_rows(problem: WalkProblem) -> Iterator[Row]:
     yield from _covers(opened, np.minimum(p.site_cpus, cpus), cpus, excess)
 
 
-def another_site(problem: WalkProblem, sites: Ints) -> Row:
+def another_site(problem: WalkProblem, sites: Ints) -> Cut:
     """The row that opens at least one of these sites."""
     return _row(-1, (problem.opened.start + sites, -1), (problem.excess.start, -1))
 
 
-def _covers(counts: Ints, offers: Ints, need: int, excess: tuple[int, int]) -> Iterator[Row]:
+def _covers(counts: Ints, offers: Ints, need: int, excess: tuple[int, int]) -> Iterator[Cut]:
     """Mixed-integer roundings of `offers @ counts >= need`, with some of the offers as divisors."""
     for divisor in _some(np.unique(offers[offers > 0]), 4):
         if rest := need % divisor:
@@ -126,13 +126,13 @@ class Separator:
             for room in np.unique(p.room[:, vnf])
         ]
 
-    def broken(self, solution: Floats) -> Iterator[Row]:
+    def broken(self, solution: Floats) -> Iterator[Cut]:
         """The cuts that are worth adding, given the sum of a solution's features."""
         yield from self._links_to_counts(solution)
         yield from self._residual_capacities(solution)
         yield from self._large_sizes(solution)
 
-    def _links_to_counts(self, solution: Floats) -> Iterator[Row]:
+    def _links_to_counts(self, solution: Floats) -> Iterator[Cut]:
         """A stage is at a site only as far as the site is open and has an instance. One cut for a request and site."""
         p = self._problem
         placed = p.of_stages(solution)
@@ -144,9 +144,9 @@ class Separator:
         first = np.unique(p.stage_request[stages[order]] * len(p.sites) + sites[order], return_index=True)[1]
         pairs = np.column_stack([p.placements.start + stages * len(p.sites) + sites, counts])[order[first]]
         signs = np.array([1.0, -1.0])
-        return (Row(pair, signs, 0) for pair in pairs)
+        return (Cut(pair, signs, 0) for pair in pairs)
 
-    def _residual_capacities(self, solution: Floats) -> Iterator[Row]:
+    def _residual_capacities(self, solution: Floats) -> Iterator[Cut]:
         """Magnanti, Mirchandani and Vachani's cuts, for a site that may be only partly open.
 
         If a set of stages fills k - 1 instances and `rest` units of another, then each instance short of k sends at
@@ -172,13 +172,13 @@ class Separator:
                     (p.instances.start + site * len(p.types) + vnf, -rest[i] / room[i]),
                 )
 
-    def _large_sizes(self, solution: Floats) -> Iterator[Row]:
+    def _large_sizes(self, solution: Floats) -> Iterator[Cut]:
         """A request is not divided, so large ones leave gaps in instances and on links."""
         p = self._problem
         for arcs, roundings in self._arcs:
             shares = p.of_segments(solution)[roundings.items[:, None], arcs]
             for i, segments, weights in roundings.most_broken(shares, np.ones(len(arcs))):
-                yield Row(p.crossings.start + segments * len(p.hops) + arcs[i], weights, 1)
+                yield Cut(p.crossings.start + segments * len(p.hops) + arcs[i], weights, 1)
         for vnf, sites, roundings in self._sites:
             stages, counts = self._stages[vnf], p.instances.start + sites * len(p.types) + vnf
             shares = p.of_stages(solution)[stages[roundings.items][:, None], sites]

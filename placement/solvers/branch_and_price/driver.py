@@ -6,7 +6,7 @@ from dataclasses import replace
 from placement.bound.rounding import cost_step, rounded_up
 from placement.model.scenario import Scenario
 from placement.solvers import search
-from placement.solvers.branch_and_price.tree import Tree
+from placement.solvers.branch_and_price.tree import BranchingTree
 from placement.solvers.cpsat.domains import chain_variables
 from placement.solvers.cpsat.proof import Proof
 from placement.solvers.cpsat.runner import CpSatRunner
@@ -22,7 +22,7 @@ _POLISHING_EFFORT = 0.5
 
 def advance(proof: Proof, scenario: Scenario, options: Options, work: float) -> None:
     """Improve the proof's solution and bound until they meet, the tree can do no more, or the work or time runs out."""
-    tree = Tree(scenario, proof.result().routes, proof.cost(), options.must_stop, work)
+    tree = BranchingTree(scenario, proof.result().routes, proof.cost(), options.must_stop, work)
     has_small_sets = chain_variables(scenario) <= _SMALL_MODEL
     step = cost_step(scenario)
     attempts: Counter[frozenset[str]] = Counter()

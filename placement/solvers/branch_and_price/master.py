@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from placement.paths.shortest import Digraph, Floats, Ints
-from placement.solvers.branch_and_price.cuts import Row, Separator, fixed_rows
-from placement.solvers.branch_and_price.pricing import Prices, Walks, find_walks
+from placement.solvers.branch_and_price.cuts import Cut, Separator, fixed_rows
+from placement.solvers.branch_and_price.pricing import PricedWalks, Prices, find_walks
 from placement.solvers.branch_and_price.problem import Vector, WalkProblem
 from placement.solvers.branch_and_price.simplex import AT_LOWER, AT_UPPER, BASIC, LinearProgram, Statuses
 
@@ -60,7 +60,7 @@ class Pool:
         self.must_stop = lambda: self.work >= most_work or must_stop()
         self.work = 0.0
         self.separator = Separator(problem)
-        self.walks = Walks.allocate(problem.graph, problem.requests)
+        self.walks = PricedWalks.allocate(problem.graph, problem.requests)
         self.columns: list[Vector] = [(np.array([count]), np.ones(1)) for count in range(p.counts)]
         for request in range(len(p.may_reject)):
             for count in (p.left_out.start + request, p.unserved.start + request):
@@ -77,14 +77,14 @@ class Pool:
             self.columns.append(self.problem.column(request, steps))
         return number
 
-    def row_number(self, row: Row) -> int:
+    def row_number(self, row: Cut) -> int:
         """The number of a cut, which is added if it is new."""
         number = self._row_numbers.setdefault(row.features.tobytes() + row.coefficients.tobytes(), len(self.rows))
         if number == len(self.rows):
             self.rows.append(row)
         return number
 
-    def matrix(self, vectors: Sequence[Vector | Row]) -> csr_array:
+    def matrix(self, vectors: Sequence[Vector | Cut]) -> csr_array:
         """Columns or rows, each as a row over the features."""
         starts = np.cumsum([0, *(len(vector[0]) for vector in vectors)])
         features, values = np.concatenate([v[0] for v in vectors]), np.concatenate([v[1] for v in vectors])

@@ -56,7 +56,7 @@ class Prices(NamedTuple):
     """The least sum of `arc` to a node (rows) from each node."""
 
 
-class Walks(NamedTuple):
+class PricedWalks(NamedTuple):
     """The results, and the working memory."""
 
     cost: Floats
@@ -70,7 +70,7 @@ class Walks(NamedTuple):
     labels: np.ndarray
 
     @classmethod
-    def allocate(cls, graph: Graph, requests: Requests) -> "Walks":
+    def allocate(cls, graph: Graph, requests: Requests) -> "PricedWalks":
         """Room for the longest walk, which visits every node on every segment."""
         count, shape = len(requests.ingress), (requests.rules.shape[1] + 1, len(graph.delay_to))
         return cls(
@@ -85,7 +85,7 @@ class Walks(NamedTuple):
 
 
 @kernel
-def find_walks(graph: Graph, requests: Requests, prices: Prices, limits: Floats, walks: Walks) -> None:
+def find_walks(graph: Graph, requests: Requests, prices: Prices, limits: Floats, walks: PricedWalks) -> None:
     """Look for each request's cheapest walk, if it costs less than the request's entry in `limits`."""
     for request in range(len(limits)):
         _estimate(graph, requests, prices, walks.to_go, request)
@@ -116,7 +116,7 @@ def _estimate(graph: Graph, requests: Requests, prices: Prices, to_go: Floats, r
 
 
 @inner
-def _search(graph: Graph, requests: Requests, prices: Prices, walks: Walks, request: int, limit: float) -> None:
+def _search(graph: Graph, requests: Requests, prices: Prices, walks: PricedWalks, request: int, limit: float) -> None:
     labels, heap = walks.labels, walks.heap
     first, egress, budget = requests.first_stage[request], requests.egress[request], requests.delay_budget[request]
     stages, sites, arcs = requests.first_stage[request + 1] - first, len(graph.site_node), len(graph.head)

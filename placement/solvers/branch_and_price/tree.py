@@ -40,7 +40,7 @@ class _Node:
     """The sites that its solution opens, unless one is only partly open."""
 
 
-class Tree:
+class BranchingTree:
     """The open nodes. Every plan that is cheaper than the best known one is within one of them."""
 
     def __init__(

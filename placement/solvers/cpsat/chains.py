@@ -19,7 +19,7 @@ from placement.solvers.cpsat.program import (
     Assignment,
     IntegerProgram,
     ModelAbandoned,
-    Stage,
+    StageNeed,
     Terms,
     ValueOf,
     sum_of,
@@ -103,7 +103,7 @@ class ChainVariables:
                 program.add(placed <= self._model.is_open(node))
         _apply_pair_rules(self._model, self._domain, dict(enumerate(self.placed)), 1)
 
-    def _carry_whole(self) -> list[Stage]:
+    def _carry_whole(self) -> list[StageNeed]:
         model, request = self._model, self.request
         sizes = segment_sizes(model.scenario, request)
         # Reduced costs: a hop is charged its cost less the distance that it gains towards the egress. The gains of any
@@ -117,11 +117,11 @@ class ChainVariables:
                 model.carried[hop].append((crossed, size))
                 model.charge(crossed, size * model.costs.hop[hop] - least * (ahead[hop[0]] - ahead[hop[1]]))
         required = isinstance(self.active, int)
-        stages = [Stage(vnf, sizes[i], self.placed[i], required=required) for i, vnf in enumerate(request.chain)]
+        stages = [StageNeed(vnf, sizes[i], self.placed[i], required=required) for i, vnf in enumerate(request.chain)]
         model.stages += stages
         return stages
 
-    def _carry_part(self, flow: "FlowVariables") -> list[Stage]:
+    def _carry_part(self, flow: "FlowVariables") -> list[StageNeed]:
         """Confine a flow to this chain. A segment leaves a node by one hop at most, so the flow cannot divide."""
         program = self._model.program
         program.add(flow.size >= self.active)
@@ -170,7 +170,7 @@ class FlowVariables:
             raise ModelAbandoned
         self.crossing = [{hop: model.variable(most) for hop in domain.hops} for most in self.most]
         self.stages = [
-            Stage(vnf, most, units={node: model.variable(most) for node in hosts})
+            StageNeed(vnf, most, units={node: model.variable(most) for node in hosts})
             for vnf, most, hosts in zip(request.chain, self.most, domain.hosts, strict=False)
         ]
         model.stages += self.stages
@@ -217,7 +217,7 @@ class FlowVariables:
             left -= size
             yield Route(tuple(instances), tuple(segments), size)
 
-    def _leaving(self, stage: Stage, most: int, is_one_part: bool) -> Amounts:
+    def _leaving(self, stage: StageNeed, most: int, is_one_part: bool) -> Amounts:
         """The units that leave a stage at each node."""
         model = self._model
         scale = _simplest_scale(scale_of(model.scenario, stage.vnf), stage.size)

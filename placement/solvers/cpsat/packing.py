@@ -16,7 +16,7 @@ from ortools.sat.python.cp_model import IntVar
 from placement.bound.packing import fewest_cpus, needs
 from placement.model.limits import can_start, instance_cpus, is_shared, most_new_instances
 from placement.solvers.cpsat.model import InstanceReader, PlacementModel
-from placement.solvers.cpsat.program import Assignment, Stage, Terms, ValueOf, sum_of, total
+from placement.solvers.cpsat.program import Assignment, StageNeed, Terms, ValueOf, sum_of, total
 from placement.solvers.interface import InstanceKey
 
 Inequality = tuple[dict[int, int], int]
@@ -26,7 +26,7 @@ Inequality = tuple[dict[int, int], int]
 def pack_compactly(model: PlacementModel) -> InstanceReader:
     """Add the rules and the instances' costs, and the lower bound's counts of instances and PoPs as cuts."""
     scenario = model.scenario
-    found: dict[str, dict[str, list[Stage]]] = defaultdict(lambda: defaultdict(list))
+    found: dict[str, dict[str, list[StageNeed]]] = defaultdict(lambda: defaultdict(list))
     for stage in model.stages:
         for node in stage.placed or stage.units:
             found[node][stage.vnf].append(stage)
@@ -45,7 +45,7 @@ def pack_compactly(model: PlacementModel) -> InstanceReader:
     _add_cuts(model, by_type)
 
     def read(value: ValueOf) -> Assignment:
-        assignment: dict[Stage, list[tuple[InstanceKey, int]]] = defaultdict(list)
+        assignment: dict[StageNeed, list[tuple[InstanceKey, int]]] = defaultdict(list)
         for node, on_node in groups.items():
             numbers = model.new_numbers(node)
             for group in on_node:
@@ -62,22 +62,22 @@ class _Contents:
 
     counts: dict[int, IntVar]
     """The number of stages of each size."""
-    holds: dict[Stage, IntVar] = field(default_factory=dict)
-    units: dict[Stage, IntVar] = field(default_factory=dict)
+    holds: dict[StageNeed, IntVar] = field(default_factory=dict)
+    units: dict[StageNeed, IntVar] = field(default_factory=dict)
     """For the stages in `holds` whose size is a variable."""
 
 
 class _InstanceGroup:
     """One node's instances of one type. `count` is the number of those that are neither existing nor pinned."""
 
-    def __init__(self, model: PlacementModel, node: str, vnf: str, stages: Sequence[Stage]) -> None:
+    def __init__(self, model: PlacementModel, node: str, vnf: str, stages: Sequence[StageNeed]) -> None:
         self.vnf = vnf
         self.units = units = model.units(node, vnf)
         self._model = model
         self._node = node
         self._flows = [stage for stage in stages if not stage.placed]
-        self._by_size: dict[int, list[Stage]] = defaultdict(list)
-        self._individual: list[Stage] = []
+        self._by_size: dict[int, list[StageNeed]] = defaultdict(list)
+        self._individual: list[StageNeed] = []
         for stage in (stage for stage in stages if stage.placed):
             if not is_shared(model.scenario, vnf):
                 self._by_size[units].append(stage)  # it takes a whole instance, whatever its size
@@ -113,7 +113,7 @@ class _InstanceGroup:
         self._fit_individual_stages()
         self._fit_the_load(stages)
 
-    def assign(self, numbers: Iterator[int], value: ValueOf) -> Iterator[tuple[Stage, int, int]]:
+    def assign(self, numbers: Iterator[int], value: ValueOf) -> Iterator[tuple[StageNeed, int, int]]:
         """Deal out what the solution puts here: each stage, with an instance's number and the units that it takes."""
         node = self._node
         waiting = {size: [s for s in stages if value(s.placed[node])] for size, stages in self._by_size.items()}
@@ -189,7 +189,7 @@ class _InstanceGroup:
             if stage.units:
                 self._model.program.add(sum_of(each.units[stage] for each in contents) == stage.units[self._node])
 
-    def _fit_the_load(self, stages: Sequence[Stage]) -> None:
+    def _fit_the_load(self, stages: Sequence[StageNeed]) -> None:
         node, program = self._node, self._model.program
         load: Terms = [(stage.placed[node], size) for size, some in self._by_size.items() for stage in some]
         for stage in (*self._individual, *self._flows):

@@ -23,7 +23,7 @@ class ModelAbandoned(Exception):
 
 
 @dataclass(eq=False, slots=True)
-class Stage:
+class StageNeed:
     """What one position of a chain asks of the instances of its VNF type.
 
     A stage of a known size has `placed`. One of a part of a split request also has `units`. One with `units` alone
@@ -43,7 +43,7 @@ class Stage:
     """Stages with the same value here, other than `None`, need different instances."""
 
 
-Assignment = Mapping[Stage, list[tuple[InstanceKey, int]]]
+Assignment = Mapping[StageNeed, list[tuple[InstanceKey, int]]]
 """The instances that serve each stage in a solution, each with the units that it takes."""
 
 
@@ -69,7 +69,7 @@ class IntegerProgram:
         self.variables = 0
         self.fixed = 0
         self.charges: Terms = []
-        self.stages: list[Stage] = []
+        self.stages: list[StageNeed] = []
         self.carried: dict[Hop, Terms] = defaultdict(list)
         """The units that cross each direction of each link."""
         self.opened: dict[str, IntVar] = {}

@@ -8,7 +8,7 @@ from placement.model.availability import availability_of, chain_availability, ma
 from placement.model.infeasible import Infeasible
 from placement.model.plan import stage_nodes
 from placement.model.scenario import Request, Scenario
-from placement.solvers.incremental.insertion import Inserter, Wanted
+from placement.solvers.incremental.insertion import ChainQuery, Inserter
 from placement.solvers.incremental.usage import Usage
 from placement.solvers.interface import Options, Route, Solution
 
@@ -72,7 +72,7 @@ def _largest_part(inserter: Inserter, request: Request, left: int) -> Route | No
 
 def _protected_chain(inserter: Inserter, request: Request, units: int) -> Route | None:
     """The cheapest chain that is available enough, by itself or with a standby."""
-    wanted = Wanted(request, None if units == request.size else units)
+    wanted = ChainQuery(request, None if units == request.size else units)
     if not may_need_standby(request):
         return inserter.cheapest(wanted)
     usage = inserter.usage
@@ -87,7 +87,7 @@ def _protected_chain(inserter: Inserter, request: Request, units: int) -> Route 
     return min(valid, key=cost, default=None)
 
 
-def _protected_choices(inserter: Inserter, wanted: Wanted) -> Iterator[Route]:
+def _protected_choices(inserter: Inserter, wanted: ChainQuery) -> Iterator[Route]:
     request, usage = wanted.request, inserter.usage
     target = request.min_availability
     if not request.standby and (alone := inserter.cheapest(replace(wanted, least_availability=target))):

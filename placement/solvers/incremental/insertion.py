@@ -35,7 +35,7 @@ _MOST_ROUTINGS = 8
 
 
 @dataclass(frozen=True)
-class Wanted:
+class ChainQuery:
     """A chain to find: for which request, with how many units, and on which nodes."""
 
     request: Request
@@ -60,7 +60,7 @@ class Inserter:
         costs[[self.router.number[name] for name in self.usage.cpus]] = 0
         return costs
 
-    def cheapest(self, wanted: Wanted) -> Route | None:
+    def cheapest(self, wanted: ChainQuery) -> Route | None:
         """The cheapest chain that the search finds, without a standby, or `None`."""
         return _Search(self, wanted).run()
 
@@ -111,7 +111,7 @@ class _Graph:
 class _Search:
     """The search for one chain."""
 
-    def __init__(self, inserter: Inserter, wanted: Wanted) -> None:
+    def __init__(self, inserter: Inserter, wanted: ChainQuery) -> None:
         self._usage, self._router, self._hosts = inserter.usage, inserter.router, inserter.hosts
         self._wanted, self._request, self._scenario = wanted, wanted.request, inserter.usage.scenario
         self._sizes = segment_sizes(self._scenario, wanted.request, wanted.size)

@@ -19,7 +19,7 @@ _KEYS = ("nodes", "instances", "segments", "size", "standby")
 
 
 @dataclass(frozen=True)
-class Label:
+class InstanceLabel:
     """The solver's own name for a new instance. It tells apart the instances of one type at one node."""
 
     name: Hashable
@@ -30,7 +30,7 @@ class Choice:
     """One chain as the solver gave it. What is `None` is still to be filled in."""
 
     nodes: list[str]
-    instances: list[InstanceKey | Label | None]
+    instances: list[InstanceKey | InstanceLabel | None]
     segments: tuple[Segment, ...] | None = None
     size: int | None = None
     standby: "Choice | None" = None
@@ -116,7 +116,7 @@ class _Reader:
                 raise InputError(f"unknown key {key!r}.{suggestion(str(key), _KEYS) or f' There are {listed(_KEYS)}'}")
         nodes, instances, segments, size, standby = (given.get(key) for key in _KEYS)
         stages = len(request.chain)
-        keys: list[InstanceKey | Label | None] = [None] * stages
+        keys: list[InstanceKey | InstanceLabel | None] = [None] * stages
         if instances is not None:
             keys = [self._instance(each) for each in _counted(instances, "instance", stages, request)]
         if segments is not None:
@@ -128,12 +128,12 @@ class _Reader:
         standby = None if standby is None else self._choice(request, standby, is_standby=True)
         return Choice(_nodes(nodes, keys, segments), keys, segments, _size(size), standby)
 
-    def _instance(self, given: Any) -> InstanceKey | Label | None:
+    def _instance(self, given: Any) -> InstanceKey | InstanceLabel | None:
         if isinstance(given, tuple | list) and len(given) == 2 and isinstance(given[1], Integral):
             return node_name(self._scenario, given[0]), int(given[1])
         if not isinstance(given, Hashable):
             raise InputError(f"expected a name or a number for an instance, found {reprlib.repr(given)}")
-        return None if given is None else self._existing.get(str(given), Label(given))
+        return None if given is None else self._existing.get(str(given), InstanceLabel(given))
 
     def _segment(self, given: Any) -> Segment:
         segment = tuple(node_name(self._scenario, each) for each in _items(given, "a list of nodes for a segment"))
@@ -146,7 +146,7 @@ class _Reader:
 
 
 def _nodes(
-    nodes: list[str] | None, keys: list[InstanceKey | Label | None], segments: tuple[Segment, ...] | None
+    nodes: list[str] | None, keys: list[InstanceKey | InstanceLabel | None], segments: tuple[Segment, ...] | None
 ) -> list[str]:
     """Each stage's node: as given, or else where its instance runs, or else where its segment ends."""
     found = []

@@ -18,9 +18,9 @@ from placement.model.scenario import Request, Scenario
 from placement.model.sizes import crossings, stage_sizes
 from placement.solvers.incremental.usage import Usage
 from placement.solvers.interface import InstanceKey, Options, Route, Solution
-from placement.solving.own.answers import Choice, Label, read_answers
+from placement.solving.own.answers import Choice, InstanceLabel, read_answers
 from placement.solving.own.loading import OwnSolver, exit_as_error
-from placement.solving.own.packing import Packing
+from placement.solving.own.packing import BinPacking
 
 _MOST_PASSES = 30
 _MOST_ROUTINGS = 100_000
@@ -109,13 +109,13 @@ def _largest_part(scenario: Scenario, request: Request, choice: Choice, size: in
 
 def _add_given_instances(usage: Usage, chains: list[_Chain]) -> None:
     """Count the stages whose instances the solver gave: first those by key, so that no label is given such a key."""
-    labelled: dict[tuple[str, str, Label], InstanceKey] = {}
-    for kind in (tuple, Label):
+    labelled: dict[tuple[str, str, InstanceLabel], InstanceKey] = {}
+    for kind in (tuple, InstanceLabel):
         for request, choice, size in chains:
             for position, units in enumerate(stage_sizes(usage.scenario, request, size)):
                 given, node, vnf = choice.instances[position], choice.nodes[position], request.chain[position]
                 if isinstance(given, kind):
-                    if isinstance(given, Label):
+                    if isinstance(given, InstanceLabel):
                         given = choice.instances[position] = labelled.setdefault(
                             (node, vnf, given), usage.new_key(node)
                         )
@@ -136,7 +136,7 @@ def _pack(usage: Usage, chains: list[_Chain]) -> None:
     started = usage.started.copy()
     for (node, vnf), members in stages.items():
         is_nat = scenario.vnf(vnf).nat
-        packing = Packing(
+        packing = BinPacking(
             sizes=[units for _, _, units in members],
             chains=[id(choice) if is_nat else number for number, (choice, _, _) in enumerate(members)],
             running=list(usage.vacancies(node, vnf).values()),

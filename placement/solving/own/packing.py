@@ -11,7 +11,7 @@ _WORK = 2.0
 
 
 @dataclass(frozen=True)
-class Packing:
+class BinPacking:
     """A problem. Its solution is a bin for each size: the running instances come first, then the new ones."""
 
     sizes: Sequence[int]

@@ -14,7 +14,7 @@ from controller.cli import app
 from controller.compiler.program import compile_routes
 from controller.compiler.routes import planned_routes
 from controller.host.checks import findings
-from controller.host.model import Bridge, Host, Interface
+from controller.host.model import Interface, LocalBridge, SwitchHost
 from controller.inventory.skeleton import skeleton
 from emulation.lab import ovs as lab
 from emulation.lab.programs import FOLDER, ip, run
@@ -137,9 +137,9 @@ def test_a_run_of_patch_ports_may_be_63_long(links, is_too_long):
 
     def bridge(node, switch):
         kinds = {number: "patch" if number in switch.links.values() else "system" for number in (1, 2)}
-        return Bridge(node, switch.dpid, tuple(Interface(f"{node}-{n}", n, kind) for n, kind in kinds.items()))
+        return LocalBridge(node, switch.dpid, tuple(Interface(f"{node}-{n}", n, kind) for n, kind in kinds.items()))
 
-    host = Host(tuple(bridge(*entry) for entry in inventory.switches.items()), vlan_limit=2)
+    host = SwitchHost(tuple(bridge(*entry) for entry in inventory.switches.items()), vlan_limit=2)
     found = findings(compile_routes(plan, inventory, planned_routes(plan, inventory)), host)
     assert ["crosses 64 patch ports" in finding.text for finding in found] == [True] * is_too_long
 

@@ -27,9 +27,9 @@ from controller.rules.actions import (
     ToGroup,
     UnknownAction,
 )
+from controller.rules.changes import Change
 from controller.rules.groups import OUR_GROUP_IDS, Bucket, Group, GroupType, by_id, in_dependency_order, output_ports
 from controller.rules.rule import CT_REPLY, CT_TRACKED, IPV4, IPV6, STEER, Rule
-from controller.updates.model import Change
 from emulation.lab.ovs import Bridge, Ovs
 from emulation.lab.programs import FOLDER
 from tests.controller.support.rig import PATIENCE

@@ -6,9 +6,9 @@ from random import Random
 from controller.openflow import wire
 from controller.openflow.session import Session
 from controller.rules.actions import Output, ToGroup
+from controller.rules.changes import Change
 from controller.rules.groups import Bucket, Group, GroupType
 from controller.rules.rule import STEER, Rule
-from controller.updates.model import Change
 from tests.controller.support.random_plans import random_setups
 from tests.controller.support.simulator import Simulation
 

@@ -10,7 +10,7 @@ from chainsteer.files.text import Text
 from controller.deployment.ports import ReportedPort
 from controller.inventory.sources import read_sources
 from controller.openflow.session import Session
-from controller.runtime.settings import Settings
+from controller.runtime.settings import ControllerSettings
 from placement import InputError, save_plan
 from tests.controller.openflow.test_session import dump
 from tests.controller.support.site import PORTS, dpid, interface, setup
@@ -28,7 +28,7 @@ class Harness:
         self.service = None
 
     def start(self):
-        self.service = self.module.Service(Settings(*self.files, drain=1), self)
+        self.service = self.module.Service(ControllerSettings(*self.files, drain=1), self)
 
     @property
     def stop(self):

@@ -7,9 +7,9 @@ from ipaddress import ip_address
 from controller.compiler.routes import ChainKey
 from controller.deployment.deployment import Deployment
 from controller.deployment.ports import ReportedPort
+from controller.rules.changes import TableDump
 from controller.rules.groups import in_dependency_order, required_groups
 from controller.rules.rule import TEMPORARY
-from controller.updates.model import TableDump
 from tests.controller.support.site import (
     CABLES,
     HOST_AT,

@@ -3,10 +3,10 @@ from dataclasses import replace
 import pytest
 
 from emulation.judging.judge import Evidence, journey_is_over, judge
+from emulation.judging.probes import ProbeMaker
 from emulation.lab.capture import Sighting
 from emulation.lab.layout import lay_out
 from emulation.packets.frames import ethernet_frame
-from emulation.probing.probes import ProbeMaker
 from placement.report.verdict import Verdict
 from tests.emulation.plans import triangle
 

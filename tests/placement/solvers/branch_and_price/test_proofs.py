@@ -53,7 +53,7 @@ def ring(seed, requests=6):
 
 def bounds_without_the_optimum(case, best, steps=60):
     """The tree's bound after each step. It is told of a far dearer plan only, so its own bound has to stop it."""
-    searching = tree.Tree(case, find_any_plan(case, Options()).routes, 3 * best + 1, lambda: False, math.inf)
+    searching = tree.BranchingTree(case, find_any_plan(case, Options()).routes, 3 * best + 1, lambda: False, math.inf)
     yield searching.bound()
     for _ in range(steps):
         if searching.can_rise():
@@ -104,7 +104,7 @@ def test_from_any_plan_it_reaches_a_valid_one_and_a_true_bound(with_cpsat, seed,
 def test_a_dive_finds_a_plan_near_the_optimum():
     case = ring(1)
     best = solve(case, "exact").cost.total
-    searching = tree.Tree(case, find_any_plan(case, Options()).routes, 2 * best, lambda: False, math.inf)
+    searching = tree.BranchingTree(case, find_any_plan(case, Options()).routes, 2 * best, lambda: False, math.inf)
     routes = next(filter(None, (searching.dive() for _ in range(10))))
     assert assemble(case, "exact", Solution(routes)).cost.total <= 1.15 * best
 

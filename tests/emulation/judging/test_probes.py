@@ -1,10 +1,10 @@
 import pytest
 from os_ken.lib.packet import packet, packet_utils
 
+from emulation.judging.probes import ProbeMaker, probe_number
 from emulation.lab.layout import lay_out
 from emulation.packets.flows import Flow
 from emulation.packets.frames import ETHERTYPES, ethernet_frame, ip_packet, parse
-from emulation.probing.probes import ProbeMaker, probe_number
 from tests.emulation.plans import triangle
 
 
