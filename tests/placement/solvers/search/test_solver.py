@@ -54,9 +54,7 @@ def test_it_finds_the_optimum_of_tiny_scenarios_with_every_constraint(some):
             with pytest.raises(Infeasible):
                 searched(scenario, effort=0.002)
         else:
-            assert searched(scenario, lower_bound=best + 1e-9, effort=1).cost.total == pytest.approx(best, abs=1e-8), (
-                seed
-            )
+            assert searched(scenario, lower_bound=best, effort=1).cost.total == pytest.approx(best, abs=1e-8), seed
 
 
 def assert_finds(scenario, best):
@@ -64,7 +62,7 @@ def assert_finds(scenario, best):
         with pytest.raises(Infeasible):
             searched(scenario, effort=0.002)
     else:
-        assert searched(scenario, lower_bound=best + 1e-9, effort=1).cost.total == pytest.approx(best, abs=1e-8)
+        assert searched(scenario, lower_bound=best, effort=1).cost.total == pytest.approx(best, abs=1e-8)
 
 
 @pytest.mark.usefixtures("without_cp_sat")
@@ -91,9 +89,9 @@ def test_it_finds_the_optimum_around_pinned_routes(make, count):
         scenario = make(seed)
         first = replace(scenario, requests=scenario.requests[:1])
         if len(scenario.requests) > 1 and (alone := optimum(first)) is not None:
-            pinned = search.solve(first, Options(lower_bound=alone + 1e-9)).routes
+            pinned = search.solve(first, Options(lower_bound=alone)).routes
             if (best := optimum(scenario, pinned)) is not None:
-                solution = search.solve(scenario, Options(pinned=pinned, lower_bound=best + 1e-9))
+                solution = search.solve(scenario, Options(pinned=pinned, lower_bound=best))
                 assert solution.routes["r0"] == pinned["r0"]
                 assert assemble(scenario, "search", solution).cost.total == pytest.approx(best, abs=1e-8), seed
                 compared += 1
