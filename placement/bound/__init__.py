@@ -94,7 +94,8 @@ def _beyond_shortest(
         if len(requests) << len(hosts) <= _MOST_SUBSET_CELLS:
             bounds.append(best_subset(opening, visits, needed) - shortest)
         else:
-            fewest = max((need.fewest_pops() for need in needed), default=0)
+            # The requests pass at least one PoP, even if the existing instances meet every need.
+            fewest = max([1, *(need.fewest_pops() for need in needed)])
             bounds.append(priced_visits(opening, visits, fewest) - shortest)
     return max(filter(math.isfinite, bounds), default=0)
 
