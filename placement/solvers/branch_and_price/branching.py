@@ -84,7 +84,7 @@ def branches(problem: WalkProblem, solution: Floats) -> Iterator[Branch]:
     segments, arcs = np.nonzero(crossed > WHOLE)
     place = np.unique(segments * len(p.graph.first_arc) + p.tails[arcs], return_inverse=True)[1]
     shares, sizes = crossed[segments, arcs], p.requests.segment_size[segments]
-    for i in _most_divided(shares, np.bincount(place, shares)[place], sizes):
+    for i in _most_divided(shares, np.bincount(place, shares).astype(float)[place], sizes):
         first, tail = p.crossings.start + int(segments[i]) * len(p.hops), p.tails[arcs[i]]
         rivals = range(first + p.graph.first_arc[tail], first + p.graph.first_arc[tail + 1])
         yield Branch(first + int(arcs[i]), shares[i], STEP, sizes[i], rivals)

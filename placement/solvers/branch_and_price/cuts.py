@@ -48,7 +48,7 @@ def fixed_rows(problem: WalkProblem) -> Iterator[Cut]:
     most = p.upper[instances]
     for site in opened:
         yield _row(0, (instances[site], p.cpus), (site, -min(p.site_cpus[site], most[site] @ p.cpus)), excess)
-        for vnf in np.flatnonzero(most[site]):
+        for vnf in np.flatnonzero(most[site]).tolist():
             yield _row(0, (loads[site, vnf], 1 / p.room[site, vnf]), (instances[site, vnf], -1))
     for count, members in zip(_features(p.class_counts), p.classes, strict=True):
         yield from (_row(0, (opened[members], sign), (count, -sign), excess) for sign in (1, -1))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from placement.paths.shortest import Digraph, Floats, Ints
@@ -46,8 +47,8 @@ class Restrictions:
 class Start:
     """The columns, the rows and the basis that a node passes on."""
 
-    columns: Ints
-    rows: Ints
+    columns: NDArray[np.int32]
+    rows: NDArray[np.int32]
     column_status: Statuses
     row_status: Statuses
 
@@ -57,8 +58,8 @@ class Pool:
 
     def __init__(self, problem: WalkProblem, must_stop: Callable[[], bool], most_work: float) -> None:
         self.problem = p = problem
-        self.must_stop = lambda: self.work >= most_work or must_stop()
         self.work = 0.0
+        self.must_stop: Callable[[], bool] = lambda: self.work >= most_work or must_stop()
         self.separator = Separator(problem)
         self.walks = PricedWalks.allocate(problem.graph, problem.requests)
         self.columns: list[Vector] = [(np.array([count]), np.ones(1)) for count in range(p.counts)]
