@@ -100,7 +100,7 @@ def fewest_cpus(sizes: Mapping[int, int], units: int) -> int:
 
 
 @dataclass(frozen=True)
-class Demand:
+class TypeDemand:
     """The stages of one VNF type, and what some hosts have for them."""
 
     vnf: str
@@ -129,7 +129,7 @@ class Demand:
         return max(0, sum(_at_least(self.sizes, least).values()) - sum(units // least for units in self.existing_units))
 
 
-def demands(scenario: Scenario, requests: Sequence[Request], hosts: Sequence[Node]) -> list[Demand]:
+def demands(scenario: Scenario, requests: Sequence[Request], hosts: Sequence[Node]) -> list[TypeDemand]:
     """The demand for each type. One that no host can run is left out, since then there is no plan to bound."""
     found = []
     unshared = (
@@ -146,7 +146,7 @@ def demands(scenario: Scenario, requests: Sequence[Request], hosts: Sequence[Nod
         if largest := max(new + existing, default=0):
             alone = sum(-(-size // largest) * count for kind, size, _, count in unshared if kind == vnf)
             cpus = instance_cpus(scenario, vnf)
-            found.append(Demand(vnf, cpus, sizes, 0 if is_shared(scenario, vnf) else alone, new, existing))
+            found.append(TypeDemand(vnf, cpus, sizes, 0 if is_shared(scenario, vnf) else alone, new, existing))
     return found
 
 
@@ -180,7 +180,7 @@ def needs(scenario: Scenario, requests: Sequence[Request], hosts: Sequence[Node]
     return found
 
 
-def _least_cpu_units(demand: Demand, hosts: Sequence[Node]) -> Fraction:
+def _least_cpu_units(demand: TypeDemand, hosts: Sequence[Node]) -> Fraction:
     """The least that one unit of a type takes of a host's `cpus` times `units_per_cpu`. It is 1 without `units`."""
     kinds = {(host.units_per_cpu, units) for host, units in zip(hosts, demand.new_units, strict=True) if units}
     return min((Fraction(demand.cpus * per_cpu, units) for per_cpu, units in kinds), default=Fraction(0))

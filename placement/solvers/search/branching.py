@@ -11,7 +11,7 @@ from placement.solvers.search.effort import SLICE, WorkBudget, in_lockstep
 from placement.solvers.search.encoding import EncodedScenario
 from placement.solvers.search.relaxation.diving import Diver
 from placement.solvers.search.relaxation.problem import relax
-from placement.solvers.search.relaxation.tree import Tree
+from placement.solvers.search.relaxation.tree import BoundTree
 
 _LEAST_GAIN = 1e-5
 """A branch is dropped if it cannot save this share of the cost. The bound then stays that far below."""
@@ -35,7 +35,7 @@ class Branching:
         With a deadline, the budget's work is only that of the diver's first cycle. Each further one is twice as long.
         """
         problem, domain = relax(self._encoded, self._graph)
-        tree, diver = Tree(problem, domain, self.bound), Diver(self._encoded, self._graph, problem, domain, seed)
+        tree, diver = BoundTree(problem, domain, self.bound), Diver(self._encoded, self._graph, problem, domain, seed)
         is_timed = budget.deadline < math.inf
         whole, cycles = replace(budget, work=math.inf) if is_timed else budget, _cycles(budget)
         searches = [
@@ -52,7 +52,7 @@ class Branching:
                 return
         self._exchange(tree, diver)
 
-    def _exchange(self, tree: Tree, diver: Diver) -> None:
+    def _exchange(self, tree: BoundTree, diver: Diver) -> None:
         """Pass on what each has found. This happens only between slices, so it does not depend on the scheduler."""
         if diver.cost < self.cost:
             self.plan, self.cost = diver.plan, diver.cost

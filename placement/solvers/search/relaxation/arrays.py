@@ -12,22 +12,24 @@ if_closed, if_open   bounds for the plans that do not use it, and for those that
 """
 POOL = record("units existing table filled queued popped", "cost income gain count rest rate")
 """
-table            where its part of `Problem.packings` starts, or `NONE`
+table            where its part of `RelaxedProblem.packings` starts, or `NONE`
 income           what a new instance earns apart from its stages, less its cost
 count, filled    the new instances that the site chooses, and all those whose stages have been looked at
 gain             what the next instance would add
-queued, popped   how many stages are in its heap, and how many have left it for `Packing.order`
+queued, popped   how many stages are in its heap, and how many have left it for `SiteScratch.order`
 rest, rate       what is left of the stage that left last, and its price for a unit
 """
 TYPE = record("cpus is_shared start end")
-"""Its stages are `Problem.by_type[start:end]`."""
+"""Its stages are `RelaxedProblem.by_type[start:end]`."""
 STAGE = record("vnf apart together", "size leaving")
 """The sizes that enter and leave it. Those of a split request are not rounded up, since its parts might not be."""
 REQUEST = record("ingress egress first length least_copies most_copies is_whole", "size max_delay least_up reject_cost")
 """It has one chain or two, of which the second is a standby. `least_up` is its `min_availability`."""
 ARC = record("tail end", "cost delay capacity")
 ROW = record("vnf", "amount")
-"""The new instances of the type, each times its site's entry in `Problem.coefficients`, add up to `amount` or more."""
+"""The new instances of the type, each times its site's entry in `RelaxedProblem.coefficients`, add up to `amount` or
+more.
+"""
 LEVEL = record("node site chosen", "cost delay up other_down")
 """One stage in the depth-first search for a request's sites.
 
@@ -54,7 +56,7 @@ weight, weights    the weight of the present iteration in the means, and the sum
 """
 
 
-class Problem(NamedTuple):
+class RelaxedProblem(NamedTuple):
     """A scenario as the relaxation sees it."""
 
     sites: Array
@@ -141,14 +143,14 @@ class Paths(NamedTuple):
     least_delay: Array
 
 
-class Packing(NamedTuple):
+class SiteScratch(NamedTuple):
     """The scratch space of the sites."""
 
     queue: Array
     order: Array
     """Each type's stages in a heap and, by site, in order of falling price. Both are laid out like `by_type`."""
     subsets: Array
-    """By site, type and number of instances: the best set of stages, for a type in `Problem.packings`."""
+    """By site, type and number of instances: the best set of stages, for a type in `RelaxedProblem.packings`."""
     gains: Array
     """By type and number of instances, at the present site: what these earn, and a bound on what one more adds."""
     members: Array

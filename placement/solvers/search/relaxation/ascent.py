@@ -6,7 +6,7 @@ import numpy as np
 
 from placement.solvers.search.arrays import NONE, Array
 from placement.solvers.search.kernels.jit import inline, inner, kernel
-from placement.solvers.search.relaxation.arrays import Ascent, Domain, Means, Packing, Paths, Problem
+from placement.solvers.search.relaxation.arrays import Ascent, Domain, Means, Paths, RelaxedProblem, SiteScratch
 from placement.solvers.search.relaxation.routes import price_routes
 from placement.solvers.search.relaxation.sites import choose_sites, price_site, subtract_supply
 
@@ -17,7 +17,9 @@ _TINY = np.float32(1e-25)  # keeps a direction that decays from becoming subnorm
 
 
 @inline
-def _evaluate(problem: Problem, domain: Domain, ascent: Ascent, paths: Paths, packing: Packing, means: Means) -> float:
+def _evaluate(
+    problem: RelaxedProblem, domain: Domain, ascent: Ascent, paths: Paths, packing: SiteScratch, means: Means
+) -> float:
     """The bound at the present prices, apart from the choice of sites. It fills in each site's `net`."""
     run, prices, gradient = problem.run[0], ascent.prices, ascent.gradient
     total = price_routes(problem, domain, ascent, paths, means)
@@ -57,7 +59,7 @@ def _move(prices: Array, gradient: Array, direction: Array, scales: Array, smoot
 
 
 @inline
-def _take_step(problem: Problem, ascent: Ascent, paths: Paths, is_best: bool) -> None:
+def _take_step(problem: RelaxedProblem, ascent: Ascent, paths: Paths, is_best: bool) -> None:
     """Keep the prices if they are the best so far, and then move them."""
     run, prices, gradient, norm = problem.run[0], ascent.prices.vector, ascent.gradient.vector, 0.0
     for block in range(run.active + 1):
@@ -89,7 +91,13 @@ def _take_step(problem: Problem, ascent: Ascent, paths: Paths, is_best: bool) ->
 
 @kernel
 def ascend(
-    problem: Problem, domain: Domain, ascent: Ascent, paths: Paths, packing: Packing, means: Means, until: int
+    problem: RelaxedProblem,
+    domain: Domain,
+    ascent: Ascent,
+    paths: Paths,
+    packing: SiteScratch,
+    means: Means,
+    until: int,
 ) -> None:
     """Go on until `run.work` reaches `until`. At the end, `run.iterations` is 0 and each site has its two bounds."""
     run, sites = problem.run[0], problem.sites

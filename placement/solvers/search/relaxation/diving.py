@@ -12,7 +12,7 @@ from placement.solvers.search.arrays import Array, EncodedPlan, SearchGraph
 from placement.solvers.search.effort import WorkBudget
 from placement.solvers.search.encoding import EncodedScenario
 from placement.solvers.search.rebuilding.rebuilder import Advice, Rebuilder, Schedule
-from placement.solvers.search.relaxation.arrays import Domain, Problem
+from placement.solvers.search.relaxation.arrays import Domain, RelaxedProblem
 from placement.solvers.search.relaxation.dual import Dual, Relaxed
 from placement.solvers.search.relaxation.tree import CHILD_STEP, FRACTIONAL, ROOT_ITERATIONS, ROOT_STEP
 
@@ -46,13 +46,13 @@ class Diver:
     """Tries set after set, and then improves the best. The caller keeps the first three attributes up to date."""
 
     def __init__(
-        self, encoded: EncodedScenario, graph: SearchGraph, problem: Problem, domain: Domain, seed: int
+        self, encoded: EncodedScenario, graph: SearchGraph, problem: RelaxedProblem, domain: Domain, seed: int
     ) -> None:
         self.source: Relaxed | None = None
         """A branch to dive from."""
         self.cutoff = math.inf
         self.scale = 1.0
-        """As in `Tree`."""
+        """As in `BoundTree`."""
         self.cost = math.inf
         self.plan: EncodedPlan | None = None
         """The best plan that it has found."""

@@ -11,7 +11,7 @@ from placement.solvers.search.arrays import Array
 from placement.solvers.search.effort import SLICE
 from placement.solvers.search.kernels.heap import HEAP_ENTRY
 from placement.solvers.search.relaxation import arrays
-from placement.solvers.search.relaxation.arrays import Ascent, Domain, Means, Packing, Paths, Problem, Terms
+from placement.solvers.search.relaxation.arrays import Ascent, Domain, Means, Paths, RelaxedProblem, SiteScratch, Terms
 from placement.solvers.search.relaxation.ascent import ascend
 from placement.solvers.search.relaxation.problem import MOST_PACKED
 
@@ -42,7 +42,7 @@ class Relaxed:
 class Dual:
     """Searches for prices. It has its own copy of all that the kernels change, so each thread can have one."""
 
-    def __init__(self, problem: Problem, domain: Domain) -> None:
+    def __init__(self, problem: RelaxedProblem, domain: Domain) -> None:
         self.problem = problem = problem._replace(
             sites=problem.sites.copy(), pools=problem.pools.copy(), run=problem.run.copy()
         )
@@ -101,7 +101,7 @@ class Dual:
         )
 
 
-def _paths(problem: Problem) -> Paths:
+def _paths(problem: RelaxedProblem) -> Paths:
     nodes, sites, length = len(problem.first_arc) - 1, len(problem.sites), int(problem.requests["length"].max())
     return Paths(
         active=np.zeros(sites + 1, np.int64),
@@ -120,9 +120,9 @@ def _paths(problem: Problem) -> Paths:
     )
 
 
-def _packing(problem: Problem) -> Packing:
+def _packing(problem: RelaxedProblem) -> SiteScratch:
     (sites, types), stages, amounts = problem.pools.shape, len(problem.stages), int(problem.run["demand"][0]) + 1
-    return Packing(
+    return SiteScratch(
         queue=np.zeros(stages + 1, HEAP_ENTRY),
         order=np.zeros((sites, stages), np.int32),
         subsets=np.zeros((sites, types, MOST_PACKED + 1), np.int64),

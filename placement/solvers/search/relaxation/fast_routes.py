@@ -8,19 +8,19 @@ import math
 from placement.solvers.search.arrays import NONE, Array, Record
 from placement.solvers.search.kernels.heap import pop, push
 from placement.solvers.search.kernels.jit import inline, inner
-from placement.solvers.search.relaxation.arrays import Paths, Problem
+from placement.solvers.search.relaxation.arrays import Paths, RelaxedProblem
 
 DELAY_ROUNDING = 1 - 1e-6  # the delays between nodes are in single precision
 
 
 @inline
-def segment_size(problem: Problem, request: Record, position: int) -> float:
+def segment_size(problem: RelaxedProblem, request: Record, position: int) -> float:
     """The units on the segment that follows so many stages."""
     return float(problem.stages[request.first + position - 1].leaving if position else request.size)
 
 
 @inline
-def _estimate(problem: Problem, paths: Paths, request: Record, label: Record) -> float:
+def _estimate(problem: RelaxedProblem, paths: Paths, request: Record, label: Record) -> float:
     """The least cost from a label to the egress, with no limit on the delay."""
     size, row = segment_size(problem, request, label.position), paths.distance[label.node]
     if label.position == request.length:
@@ -32,7 +32,7 @@ def _estimate(problem: Problem, paths: Paths, request: Record, label: Record) ->
 
 
 @inner
-def fast_route(problem: Problem, paths: Paths, arc_prices: Array, request: Record) -> tuple[float, int]:
+def fast_route(problem: RelaxedProblem, paths: Paths, arc_prices: Array, request: Record) -> tuple[float, int]:
     """A bound on the cost of one chain, and the last label of a chain of that cost.
 
     The label is `NONE` if there is no chain, or if the labels run out. The least key is then still a bound.

@@ -13,7 +13,7 @@ from placement.model.sizes import scale_of, segment_sizes
 from placement.solvers.search.arrays import NONE, UNLIMITED, Array, SearchGraph
 from placement.solvers.search.encoding import EncodedScenario
 from placement.solvers.search.relaxation import arrays
-from placement.solvers.search.relaxation.arrays import Domain, Problem
+from placement.solvers.search.relaxation.arrays import Domain, RelaxedProblem
 from placement.solvers.search.relaxation.fast_routes import DELAY_ROUNDING
 from topologies.network import Node
 
@@ -25,7 +25,7 @@ _MOST_DIVISORS = 4
 _AVAILABILITY_MARGIN = 1e-11  # well above the checker's tolerance and the rounding error of a product
 
 
-def relax(encoded: EncodedScenario, graph: SearchGraph) -> tuple[Problem, Domain]:
+def relax(encoded: EncodedScenario, graph: SearchGraph) -> tuple[RelaxedProblem, Domain]:
     """The problem, and the domain that holds all plans."""
     hosts = [encoded.scenario.network.nodes[number] for number in encoded.hosts]
     requests, stages = _requests(encoded)
@@ -62,7 +62,9 @@ def relax(encoded: EncodedScenario, graph: SearchGraph) -> tuple[Problem, Domain
     is_whole = np.repeat(requests["is_whole"], requests["length"]).astype(bool)
     packings = _add_packings(types, pools, stages["size"][by_type], is_whole[by_type])
     network = arcs, encoded.first_arc, graph.fastest
-    problem = Problem(sites, pools, types, by_type, stages, requests, *network, rows, coefficients, packings, run)
+    problem = RelaxedProblem(
+        sites, pools, types, by_type, stages, requests, *network, rows, coefficients, packings, run
+    )
     return problem, _whole_domain(encoded, problem, is_whole)
 
 
@@ -145,7 +147,7 @@ def _fewest_bins(sizes: tuple[float, ...], units: int) -> list[int]:
     return [bins for bins, _ in best]
 
 
-def _whole_domain(encoded: EncodedScenario, problem: Problem, is_whole: Array) -> Domain:
+def _whole_domain(encoded: EncodedScenario, problem: RelaxedProblem, is_whole: Array) -> Domain:
     sites, stages, requests = problem.sites, problem.stages, problem.requests
     opened = np.ones((len(sites), 2), np.int64)
     opened[:, 0] = sites["opening"] == 0

@@ -9,7 +9,7 @@ import math
 
 from placement.solvers.search.arrays import NONE, Array, Record
 from placement.solvers.search.kernels.jit import inline, inner
-from placement.solvers.search.relaxation.arrays import Ascent, Domain, Means, Paths, Problem, Terms
+from placement.solvers.search.relaxation.arrays import Ascent, Domain, Means, Paths, RelaxedProblem, Terms
 from placement.solvers.search.relaxation.fast_routes import DELAY_ROUNDING, fast_route, segment_size
 
 _MOST_TRIES = 300
@@ -24,7 +24,7 @@ def stage_load(size: float, is_shared: bool, units: int) -> float:
 
 
 @inline
-def _find_distances(problem: Problem, paths: Paths, arc_prices: Array) -> None:
+def _find_distances(problem: RelaxedProblem, paths: Paths, arc_prices: Array) -> None:
     """Floyd and Warshall's algorithm, over the links' costs plus their prices."""
     distance, next_arc, count = paths.distance, paths.next_arc, len(paths.distance)
     for start in range(count):
@@ -46,7 +46,7 @@ def _find_distances(problem: Problem, paths: Paths, arc_prices: Array) -> None:
 
 
 @inline
-def _fill_costs_to_go(problem: Problem, paths: Paths, prices: Terms, allowed: Array, request: Record) -> None:
+def _fill_costs_to_go(problem: RelaxedProblem, paths: Paths, prices: Terms, allowed: Array, request: Record) -> None:
     """Viterbi's algorithm, backwards, which fills `fees` and `to_go`."""
     run = problem.run[0]
     count = run.active
@@ -81,7 +81,7 @@ def _fill_costs_to_go(problem: Problem, paths: Paths, prices: Terms, allowed: Ar
 
 
 @inline
-def _may_run(problem: Problem, paths: Paths, request: Record, depth: int, copies: int) -> bool:
+def _may_run(problem: RelaxedProblem, paths: Paths, request: Record, depth: int, copies: int) -> bool:
     """Whether the site being tried obeys the request's rules so far. It fills in the next level's delay and `up`."""
     level, following = paths.levels[depth], paths.levels[depth + 1]
     position, node = depth % request.length, paths.nodes[level.site]
@@ -105,7 +105,7 @@ def _may_run(problem: Problem, paths: Paths, request: Record, depth: int, copies
 
 @inner
 def _choose_sites(
-    problem: Problem, paths: Paths, request: Record, copies: int, best: float, obeys: bool
+    problem: RelaxedProblem, paths: Paths, request: Record, copies: int, best: float, obeys: bool
 ) -> tuple[float, float]:
     """Search for the sites of one chain or two that cost less than `best`, and write them to the levels' `chosen`.
 
@@ -160,7 +160,7 @@ def _choose_sites(
 
 
 @inline
-def _trace(problem: Problem, paths: Paths, request: Record, copies: int) -> bool:
+def _trace(problem: RelaxedProblem, paths: Paths, request: Record, copies: int) -> bool:
     """Write the steps of the chosen chains, and say whether the links are fast and wide enough."""
     run, is_valid = problem.run[0], True
     run.steps = 0
@@ -186,7 +186,9 @@ def _trace(problem: Problem, paths: Paths, request: Record, copies: int) -> bool
 
 
 @inline
-def _add_usage(problem: Problem, paths: Paths, gradient: Terms, used: Array, request: Record, times: int) -> None:
+def _add_usage(
+    problem: RelaxedProblem, paths: Paths, gradient: Terms, used: Array, request: Record, times: int
+) -> None:
     """Add the steps to the subgradient. After the last stage of a first chain, the walk's end starts the second."""
     run, position, node = problem.run[0], 0, request.ingress
     for index in range(run.steps):
@@ -209,7 +211,7 @@ def _add_usage(problem: Problem, paths: Paths, gradient: Terms, used: Array, req
 
 @inline
 def _cheapest_chains(
-    problem: Problem, paths: Paths, arc_prices: Array, request: Record, limit: float
+    problem: RelaxedProblem, paths: Paths, arc_prices: Array, request: Record, limit: float
 ) -> tuple[float, int]:
     """A bound on the cost of serving a request, or `limit` if that is less, and how often its steps then count."""
     run = problem.run[0]
@@ -243,7 +245,7 @@ def _cheapest_chains(
 
 
 @inner
-def price_routes(problem: Problem, domain: Domain, ascent: Ascent, paths: Paths, means: Means) -> float:
+def price_routes(problem: RelaxedProblem, domain: Domain, ascent: Ascent, paths: Paths, means: Means) -> float:
     """The sum of the requests' bounds, which is infinite if one has no chain. What they use goes to the subgradient."""
     run, total = problem.run[0], 0.0
     if run.is_stale or run.has_capacities:

@@ -10,12 +10,14 @@ import math
 from placement.solvers.search.arrays import NONE, Array
 from placement.solvers.search.kernels.heap import pop, push
 from placement.solvers.search.kernels.jit import inline, inner
-from placement.solvers.search.relaxation.arrays import Ascent, Domain, Packing, Problem, Terms
+from placement.solvers.search.relaxation.arrays import Ascent, Domain, RelaxedProblem, SiteScratch, Terms
 from placement.solvers.search.relaxation.routes import stage_load
 
 
 @inline
-def _pack_exactly(problem: Problem, packing: Packing, prices: Array, allowed: Array, site: int, vnf: int) -> None:
+def _pack_exactly(
+    problem: RelaxedProblem, packing: SiteScratch, prices: Array, allowed: Array, site: int, vnf: int
+) -> None:
     """Find the best stages for each number of instances, by trying every subset of those that have a price."""
     kind, table = problem.types[vnf], problem.pools[site, vnf].table
     stages, gains, subsets = kind.end - kind.start, packing.gains[vnf], packing.subsets[site, vnf]
@@ -44,7 +46,7 @@ def _pack_exactly(problem: Problem, packing: Packing, prices: Array, allowed: Ar
 
 
 @inner
-def _fill_next(problem: Problem, packing: Packing, site: int, vnf: int) -> float:
+def _fill_next(problem: RelaxedProblem, packing: SiteScratch, site: int, vnf: int) -> float:
     """Fill one more instance of a pool, and return what its stages pay, or a bound on that."""
     kind, pool = problem.types[vnf], problem.pools[site, vnf]
     pool.filled += 1
@@ -65,7 +67,7 @@ def _fill_next(problem: Problem, packing: Packing, site: int, vnf: int) -> float
 
 
 @inner
-def price_site(problem: Problem, domain: Domain, prices: Terms, packing: Packing, site: int) -> float:
+def price_site(problem: RelaxedProblem, domain: Domain, prices: Terms, packing: SiteScratch, site: int) -> float:
     """What opening a site costs at least, less what it earns. It is infinite if the domain asks too much of it."""
     run, host = problem.run[0], problem.sites[site]
     net, free, stage_prices, allowed = host.opening, host.cpus, prices.stages[site], domain.allowed[site]
@@ -121,7 +123,7 @@ def price_site(problem: Problem, domain: Domain, prices: Terms, packing: Packing
 
 
 @inner
-def subtract_supply(problem: Problem, ascent: Ascent, packing: Packing, site: int) -> None:
+def subtract_supply(problem: RelaxedProblem, ascent: Ascent, packing: SiteScratch, site: int) -> None:
     """Take what an open site supplies off the subgradient."""
     gradient = ascent.gradient
     for row in range(len(problem.rows)):
@@ -146,7 +148,7 @@ def subtract_supply(problem: Problem, ascent: Ascent, packing: Packing, site: in
 
 
 @inner
-def choose_sites(problem: Problem, opened: Array, packing: Packing, forced: int, is_open: bool) -> float:
+def choose_sites(problem: RelaxedProblem, opened: Array, packing: SiteScratch, forced: int, is_open: bool) -> float:
     """The least sum of `net` of sites that cover the demand, with site `forced` open or closed. It sets `is_open`."""
     sites, run, least = problem.sites, problem.run[0], packing.least
     total, demand = 0.0, run.demand

@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 
 from placement.solvers.search.arrays import Array
-from placement.solvers.search.relaxation.arrays import Domain, Problem
+from placement.solvers.search.relaxation.arrays import Domain, RelaxedProblem
 from placement.solvers.search.relaxation.dual import Dual, Relaxed
 
 ROOT_ITERATIONS = 700
@@ -35,10 +35,10 @@ class _Branch:
     iterations: int = field(compare=False)
 
 
-class Tree:
+class BoundTree:
     """Raises a bound on the cost of all plans. The caller keeps `cutoff` and `scale` up to date."""
 
-    def __init__(self, problem: Problem, domain: Domain, bound: float) -> None:
+    def __init__(self, problem: RelaxedProblem, domain: Domain, bound: float) -> None:
         self.dual = Dual(problem, domain)
         self.cutoff = math.inf
         """The bound above which a branch cannot hold a plan that is worth finding."""
@@ -126,7 +126,7 @@ class Tree:
         return [(0, domain._replace(started=fewer)), (0, domain._replace(started=more, opened=opened))]
 
 
-def _by_site(problem: Problem, domain: Domain, relaxed: Relaxed) -> list[tuple[float, Domain]]:
+def _by_site(problem: RelaxedProblem, domain: Domain, relaxed: Relaxed) -> list[tuple[float, Domain]]:
     """Divide by the fractional site that has the most opening cost at stake."""
     site, stake = _most_at_stake(relaxed.means.opened, domain.opened, problem.sites["opening"])
     if not stake:
@@ -136,7 +136,7 @@ def _by_site(problem: Problem, domain: Domain, relaxed: Relaxed) -> list[tuple[f
     return [(bound, domain._replace(opened=half)) for bound, half in zip(bounds, halves, strict=True)]
 
 
-def _by_stage(problem: Problem, domain: Domain, relaxed: Relaxed) -> list[tuple[float, Domain]]:
+def _by_stage(problem: RelaxedProblem, domain: Domain, relaxed: Relaxed) -> list[tuple[float, Domain]]:
     """Keep the largest stage that is spread over sites off one of them, or on it. It must be sure to have one site."""
     requests, used = problem.requests, relaxed.means.used
     has_one_site = np.repeat(requests["is_whole"] * (requests["most_copies"] == 1), requests["length"])

@@ -10,7 +10,7 @@ from placement import scenario_from_dict, solve
 from placement.solvers.search.encoding import EncodedScenario
 from placement.solvers.search.graph import build_graph
 from placement.solvers.search.relaxation import dual, problem
-from placement.solvers.search.relaxation.tree import Tree
+from placement.solvers.search.relaxation.tree import BoundTree
 from tests.placement.brute_force import NEW_KEYS, rich_optimum, rich_scenario, seeds, tiny_optimum, tiny_scenario
 from tests.placement.handmade import network, request, scenario
 
@@ -22,7 +22,7 @@ def proven(given, scale):
     encoded = EncodedScenario(given, {})
     if not len(encoded.hosts) or not len(encoded.stages):
         return 0
-    tree = Tree(*problem.relax(encoded, build_graph(encoded)), bound=0)
+    tree = BoundTree(*problem.relax(encoded, build_graph(encoded)), bound=0)
     tree.scale = scale or 1
     for _ in tree.search():
         if tree.dual.work > WORK:
