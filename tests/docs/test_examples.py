@@ -12,12 +12,14 @@ from tests.docs.pages import ROOT, code_blocks, exchanges, missing_lines, run_sh
 
 @pytest.mark.lab
 @pytest.mark.usefixtures("ryu_python")
-@pytest.mark.parametrize("framework", ["os-ken", "ryu"])
-def test_make_emulate_prints_what_the_readme_shows(tmp_path, framework):
-    (block,) = (block for block in code_blocks(ROOT / "README.md") if block.language == "console")
-    ((line, shown),) = exchanges(block)
-    shown = re.sub(r"[\d.]+ +\d+(?=  ok$)|(?<=^Steered by ).*", "...", shown, flags=re.MULTILINE)
-    make = f"{line} FRAMEWORK={framework} OUT={shlex.quote(str(tmp_path))} SCENARIO= ARGS="
+@pytest.mark.parametrize(("example", "framework"), [(0, "os-ken"), (0, "ryu"), (1, "os-ken")])
+def test_make_emulate_prints_what_the_readme_shows(tmp_path, example, framework):
+    blocks = [block for block in code_blocks(ROOT / "README.md") if block.language == "console"]
+    assert len(blocks) == 2
+    ((line, shown),) = exchanges(blocks[example])
+    shown = re.sub(r"[\d.]+ +[\d.]+(?=  ok$)|(?<=^Steered by ).*", "...", shown, flags=re.MULTILINE)
+    # The first assignments undo those of the `make test` that runs this.
+    make = line.replace("make", f"make SCENARIO= ARGS= FRAMEWORK={framework} OUT={shlex.quote(str(tmp_path))}")
     result = run_shell(f"COLUMNS=100 TERM=xterm script -qec {shlex.quote(make)} /dev/null </dev/null", ROOT)
     printed = re.sub(r"\x1b\[[\d;]*m", "", result.stdout)
     assert (result.returncode, missing_lines(shown, printed)) == (0, []), printed
