@@ -48,9 +48,9 @@ def read_scenario(document: Document, folder: Path | None, root: Place = ()) -> 
 
 def _with_speeds(document: Document, folder: Path) -> Network:
     """The network again, with its link speeds as capacities: the scenario's rates have made one unit 1 Mbit/s."""
-    again = Document(
-        document.data | {"topology": document.data["topology"] | {"unit_mbps": 1}}, document.file, document.line
-    )
+    given = document.data["topology"]
+    topology = given if isinstance(given, dict) else {"graph": given}
+    again = Document(document.data | {"topology": topology | {"unit_mbps": 1}}, document.file, document.line)
     resolved = resolve_network(again, (), folder)
     again.finish()
     assert resolved is not None

@@ -1,6 +1,6 @@
 # A real firewall: nftables lets the web through and drops telnet, and the lab sees both on the wire.
 # The command runs as root, so the lab asks for a flag:
-#   python -m emulation run topologies/examples/firewall.yaml --allow-commands
+#   python -m emulation run firewall --allow-commands
 topology:
   nodes: [{name: office, cpus: 0}, core, {name: servers, cpus: 0}]
   links: [[office, core], [core, servers]]

@@ -23,7 +23,8 @@ def resolve_source(source: str | os.PathLike[str]) -> tuple[ResolvedNetwork, lis
     word = os.fspath(source)
     generator, _, arguments = word.partition(":")
     generator = generator.replace("-", "_")
-    if os.path.exists(word):  # noqa: PTH110 (Path.exists raises for a name that is too long)
+    is_example = word in example_names() and not Path(word).is_file()
+    if not is_example and os.path.exists(word):  # noqa: PTH110 (Path.exists raises for a name that is too long)
         text = network_text(word)
         document = parse_within_limits(text) if format_of(text) == "document" else None
         if document and (is_scenario(document) or is_plan(document) or document.at(("requests",))):
@@ -33,7 +34,7 @@ def resolve_source(source: str | os.PathLike[str]) -> tuple[ResolvedNetwork, lis
         raw = read_catalog(named[2] or named[1])
     elif generator in GENERATORS:
         return _of_scenario(Document({"topology": {generator: _arguments(generator, arguments)}}), Path())
-    elif word not in example_names() and (known := ending_in(word)):
+    elif not is_example and (known := ending_in(word)):
         raise InputError(Problem(f"no such file. Did you mean {known}, from the catalog?", word))
     else:
         return _of_scenario(open_scenario(word), Path())

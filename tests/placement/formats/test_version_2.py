@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import networkx
 import pytest
 
 from placement import check_plan, load_plan, load_scenario, save_plan, scenario_from_dict
@@ -177,6 +178,12 @@ def test_a_wrong_key_gets_one_message(load, content, said):
 def test_a_likely_mistake_gets_a_warning(load, content, said):
     (note,) = load(content).notes
     assert said in note
+
+
+def test_rates_make_the_speeds_of_a_networkx_graph_capacities():
+    graph = networkx.Graph([("a", "b", {"capacity": "10 Gbit/s"})])
+    requests = [{"name": "r", "ingress": "a", "egress": "b", "chain": [], "size": "200 Mbit/s"}]
+    assert scenario_from_dict({"topology": graph, "requests": requests}).network.links[0].capacity == 10_000
 
 
 def test_rates_make_the_speeds_of_a_network_file_capacities(load):

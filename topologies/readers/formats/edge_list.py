@@ -21,7 +21,7 @@ from chainsteer.limits import LINKS, NODES
 from chainsteer.names import Names, canonical
 from topologies.readers.builder import NetworkBuilder
 from topologies.readers.formats.link_header import VALUE_KEYS, end_columns, named_alike
-from topologies.readers.formats.sections import refuse_mixed_shapes, refuse_sections
+from topologies.readers.formats.sections import refuse_mixed_shapes, refuse_sections, refuse_table_of_nodes
 
 _ARROWS = {"-", "--", "->", "<->", "\u2013", "\u2192", "\u2194"}
 _FILLED_LINE = re.compile(r"\S.*")
@@ -39,7 +39,7 @@ def read(text: Text) -> NetworkBuilder:
     links = _titled_links(builder, table, text) if table else None
     if links is None:
         links = _untitled_links(builder, text)
-    names, hops = Names(), []
+    names, hops, pairs = Names(), [], []
     for line, ends, values in links:
         for end in ends:
             if end and names.find(end) is None:
@@ -48,6 +48,8 @@ def read(text: Text) -> NetworkBuilder:
         if len(ends) == 2:
             hops.append((names.find(ends[0]), names.find(ends[1])))
             builder.add_link(*hops[-1], values, line)
+            pairs.append((line, ends))
+    refuse_table_of_nodes(text, pairs)
     listed = set(hops)
     builder.directed = len(listed) > 2 and all((b, a) in listed for a, b in listed)
     return builder

@@ -1,6 +1,8 @@
 """Telling a list of links from a file that also lists other things, whose rows would be misread as links."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 
 from chainsteer.files.table import Row
 from chainsteer.files.text import Text
@@ -13,6 +15,8 @@ _HEADING = re.compile(
 )
 """A title, plain or as a comment. A header that counts both, such as `# Nodes: 5 Edges: 7`, is none."""
 _DATA = re.compile(r"^[ \t,;]*[^#%\s,;]", re.MULTILINE)
+_NODE_TITLES = ("name", "node", "id", "label")
+"""What the first column of a table of nodes is usually called."""
 _WAY_OUT = "Keep only the links, under a header such as source,target,cost"
 
 
@@ -27,6 +31,15 @@ def refuse_sections(text: Text) -> None:
         if heading[1] and has_rows and sum(filled) > 1:
             cause = f"this file has sections, and is not a list of links: {heading[1]!r} starts one. {_WAY_OUT}"
             raise text.error(cause, text.line_at(heading.start()))
+
+
+def refuse_table_of_nodes(text: Text, links: Sequence[tuple[int, list[str]]]) -> None:
+    """Raise `InputError` if a row below the first link is a header such as `name,cpus`. Each link has its line."""
+    uses = Counter(end for _, ends in links for end in ends)
+    for line, ends in links[1:]:
+        if ends[0].casefold() in _NODE_TITLES and all(uses[end] == 1 for end in ends):
+            cause = f"this file has sections, and is not a list of links: {ends[0]!r} starts a table of nodes"
+            raise text.error(f"{cause}. {_WAY_OUT}", line)
 
 
 def refuse_mixed_shapes(text: Text, rows: list[Row], separator: str | None) -> None:

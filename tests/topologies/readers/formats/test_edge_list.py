@@ -29,6 +29,10 @@ def test_layouts(content):
     assert raw(content).links == {("x", "y"): {}, ("y", "New York"): {}}
 
 
+def test_a_node_may_be_named_like_a_title():
+    assert list(raw("source,target\nx,y\nid,x").nodes) == ["x", "y", "id"]
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -103,6 +107,8 @@ def test_what_is_not_used_is_said(content, said):
         ("# Nodes\na 4\nb 4\n# Links\na b", "net:1: this file has sections"),
         ("NODES 2\na 4\nb 4\nEDGES 1\na b", "net:1: this file has sections"),
         ("source,target\na,b\n\n# nodes: name, cpus\na,4", "net:4: this file has sections"),
+        ("source,target,cost\na,b,1\n\nName,cpus\na,8\nb,4", "net:4: this file has sections"),
+        ("a b\nb c\nid cores\na 8", "net:3: this file has sections"),
         ("2\n0 1\n1 3", "net:2: line 1 has 1 value and this one has 2"),
         ("a\nb\na b", "net:3: line 1 has 1 value and this one has 2"),
         ("x-y\ny-z", "found no links"),

@@ -145,3 +145,10 @@ def test_a_network_comes_back_as_it_was():
         assert (scenario.network.nodes, scenario.notes) == (network.nodes, ())
         assert all(scenario.network.link[link.ends].delay_ms == link.delay_ms for link in network.links)
     assert scenario_from_dict({"topology": network, "requests": []}).network == network
+
+
+def test_a_folder_does_not_hide_the_example_of_its_name(tmp_path, monkeypatch):
+    expected = load_network("office")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "office").mkdir()
+    assert load_network("office") == expected
