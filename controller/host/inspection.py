@@ -16,7 +16,7 @@ from controller.host.model import FarEnd, Interface, LocalBridge, SwitchHost, Un
 
 _SECONDS = 60
 _UNUSED_VLANS_FROM = 4094
-_TABLES = ("Open_vSwitch", "LocalBridge", "Port", "Interface", "Controller")
+_TABLES = ("Open_vSwitch", "Bridge", "Port", "Interface", "Controller")
 # Beside the outer IP header: the inner Ethernet header, and UDP with VXLAN or Geneve, or GRE with a key.
 _TUNNEL_BYTES = {"geneve": 30, "vxlan": 30, "gre": 22, "ip6gre": 22}
 _IP_HEADER_BYTES = {4: 20, 6: 40}
