@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.kernel.forking import fork_controllers
 from tests.kernel.handover import Handover
 
 _TRACING = Path("/tracing")
@@ -29,6 +30,7 @@ def packets(module):
 def pytest_configure(config):
     config.stash[_FILES] = Handover.in_guest().test_files()
     sys.modules.update(dict.fromkeys(_SOLVER_LIBRARIES))  # importing one now fails; it would take minutes here
+    fork_controllers()
     subprocess.run(["/modprobe", "-a", *_CALLED_FOR_EACH_PACKET], check=True)
     probes = (f"p:{module} {module}:{function}\n" for module, function in _CALLED_FOR_EACH_PACKET.items())
     (_TRACING / "kprobe_events").write_text("".join(probes))

@@ -2,11 +2,13 @@
 
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 FOLDER_VARIABLE = "CHAINSTEER_GUEST_FOLDER"
 """Names that folder. It is set only in the guest."""
+
+_MOST_REQUESTS = 3  # of an example. Each one adds hosts and instances, which take seconds to build in the guest
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,9 @@ class Handover:
         (self.folder / "files.json").write_text(json.dumps([str(item.path) for item in items]))
         (self.folder / "passed.txt").touch()
         for name in {item.callspec.params["example"] for item in items if "example_plan" in item.fixturenames}:
-            save_plan(solve(load_scenario(example_path(name))), self.plan_file(name))
+            scenario = load_scenario(example_path(name))
+            plan = solve(replace(scenario, requests=scenario.requests[:_MOST_REQUESTS]))
+            save_plan(_without_unused_nodes(plan), self.plan_file(name))
 
     def plan_file(self, example):
         return self.folder / f"{example}.plan.json"
@@ -42,3 +46,13 @@ class Handover:
     def not_passed(self, items):
         passed = (self.folder / "passed.txt").read_text().splitlines()
         return [item.nodeid for item in items if item.nodeid not in passed]
+
+
+def _without_unused_nodes(plan):
+    """A switch that no chain passes would carry no packet, and still take seconds to build."""
+    used = {node for part in plan.chains for chain in part.with_standby for node in chain.path}
+    used |= {instance.node for instance in plan.instances}
+    network = plan.scenario.network
+    nodes = tuple(node for node in network.nodes if node.name in used)
+    links = tuple(link for link in network.links if used.issuperset(link.ends))
+    return replace(plan, scenario=replace(plan.scenario, network=replace(network, nodes=nodes, links=links)))
