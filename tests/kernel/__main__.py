@@ -85,6 +85,7 @@ def _guest_environment(folder):
         "HOME": "/root",
         "LANG": "C.UTF-8",
         "COLUMNS": "120",
+        "GLIBC_TUNABLES": "glibc.cpu.hwcaps=-SSSE3,-SSE4_2",  # these string functions are slow to emulate
         "PYTHONDONTWRITEBYTECODE": "1",
         "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
     }

@@ -18,7 +18,8 @@ _QEMU = (
     *("-nodefaults", "-nic", "none", "-display", "none", "-no-reboot"),
 )
 _KVM = ("-accel", "kvm", "-cpu", "host")
-_SOFTWARE = ("-accel", "tcg,thread=multi", "-cpu", "qemu64")  # a plain CPU: vector instructions are slow to emulate
+# Vector instructions are slow to emulate, so the CPU has only those without which Debian's Suricata cannot start.
+_SOFTWARE = ("-accel", "tcg,thread=multi", "-cpu", "qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt")
 # With -no-reboot, the panic options make a crash end QEMU. `norandmaps` loads a program at the same address each time,
 # so that QEMU can reuse its translation of the code. `tsc=reliable` keeps the clock that needs no emulated device.
 _BOOT_OPTIONS = "console=ttyS0 quiet panic=-1 oops=panic mitigations=off norandmaps init_on_alloc=0 tsc=reliable"
