@@ -17,6 +17,10 @@ PLAN = setup(web=("a1 fw b ids c1", udp(80)), local="d1 nat d2")
 WEB = ("web", "web reply")
 
 
+def unmatched(status):
+    return switch_entry(status, "a")["drops"]["no_request"]
+
+
 @isolated
 def test_a_port_is_down_when_it_cannot_forward_or_a_protocol_says_so():
     with running(PLAN) as rig:
@@ -28,12 +32,13 @@ def test_a_port_is_down_when_it_cannot_forward_or_a_protocol_says_so():
         for on, off in (  # each on one end of the link only, so that nothing answers
             ("set interface a-2 bfd:enable=true", "clear interface a-2 bfd"),
             ("set interface a-2 cfm_mpid=1 other_config:cfm_interval=100", "clear interface a-2 cfm_mpid"),
-            ("set port a-2 lacp=active", "del-port a-2 -- add-port br-a a-2 -- set interface a-2 ofport_request=2"),
+            ("set port a-2 lacp=active", "del-port a-2; add-port br-a a-2 -- set interface a-2 ofport_request=2"),
         ):
             rig.ovs.vsctl(*on.split())
             rig.traffic.wait_for("web", path="acbc")
             assert "is down according to BFD, CFM or LACP" in switch_entry(rig.wait(bool), "a")["problems"][0]
-            rig.ovs.vsctl(*off.split())
+            for command in off.split(";"):  # in one transaction, Open vSwitch would keep the port and its state
+                rig.ovs.vsctl(*command.split())
             rig.traffic.wait_for("web", path="abc")
 
 
@@ -50,11 +55,13 @@ def test_a_hang_is_named_a_replugged_port_is_not_and_drops_are_counted():
         rig.wait(lambda status: switch_entry(status, "a")["drops"]["chain_down"])
         rig.ovs.vsctl("add-port", "br-b", "b-14", "--", "set", "interface", "b-14", "ofport_request=77")
         rig.settle()
+        before = unmatched(rig.wait(bool))  # steady packets that came before the first classifier
         for _ in range(7):
             rig.traffic.send(Packet("a2"))  # not one of the plan's ports
             rig.traffic.send(Packet("a1", dst_port=9))
-        rig.wait(lambda status: switch_entry(status, "a")["drops"]["no_request"] == 7)
+        rig.wait(lambda status: unmatched(status) >= before + 7)
         assert not wait_until(lambda: chain_entry(rig.wait(bool), "web")["state"] != "up", 4, every=0.2)
+        assert unmatched(rig.wait(bool)) < before + 14
 
 
 @isolated
