@@ -138,9 +138,10 @@ class NetworkBuilder:
             said.append(f"kept all {parts} unconnected parts")
         if said:
             raw.notes.append(f"{self.file}: {'; '.join(said)}")
+        warnings: list[str | None] = [*of_nodes.incomplete(), *of_links.incomplete()]
         if not options.from_catalog:
-            warnings = (unused_note(of_nodes, of_links, self.attribute_word), similar_names(raw.nodes, "node"))
-            raw.notes += (f"{self.file}: warning: {warning}" for warning in warnings if warning)
+            warnings += (unused_note(of_nodes, of_links, self.attribute_word), similar_names(raw.nodes, "node"))
+        raw.notes += (f"{self.file}: warning: {warning}" for warning in warnings if warning)
         return raw
 
     def demands_between(self, nodes: Sequence[str]) -> list[Demand]:

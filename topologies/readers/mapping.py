@@ -1,12 +1,13 @@
 """From the attributes of a file's nodes and links to our values, by the scenario's mapping or by the usual names."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from chainsteer.errors import suggestion
 from chainsteer.files.scalars import is_null, number, tidy
-from chainsteer.wording import joined, listed
+from chainsteer.wording import counted, joined, listed
 from topologies.raw import AttributeSource
 from topologies.readers.attributes import (
     LINK_ATTRIBUTES,
@@ -56,6 +57,7 @@ class AttributeReader:
         self._usual = {key: how for key, how in usual.items() if how[0] not in replaced and key not in self._sources}
         self._reads_labels = kind == "link" and "speed" not in replaced
         self._titles: dict[str, str] = {}
+        self._lacking: Counter[str] = Counter()
         self._used = _NOT_VALUES[kind] | self._sources | self._usual.keys()
 
     def values(self, attributes: Mapping[str, object], where: Any) -> Values:
@@ -73,6 +75,8 @@ class AttributeReader:
         for name, source in self._mapped.items():
             if (key := attribute_key(source.attribute)) in given:
                 self._store(values, key, _USUAL[self._kind][name], given[key], where, source.times)
+            else:
+                self._lacking[name] += 1
         if not values.get("speed", 1):  # 0 says that nothing is installed yet, not that the link is unusable
             del values["speed"]
         if self._reads_labels and (speed := zoo_speed(given)):
@@ -93,6 +97,13 @@ class AttributeReader:
             + (suggestion(source.attribute, titles) or others)
             for name, source in self._mapped.items()
             if attribute_key(source.attribute) not in self._titles
+        ]
+
+    def incomplete(self) -> list[str]:
+        """A sentence for each mapped attribute that only some nodes or links have."""
+        return [
+            f"{self._mapped[name].attribute!r} is missing on {counted(count, self._kind)}, so it gives no {name} there"
+            for name, count in self._lacking.items()
         ]
 
     def unused(self) -> list[str]:

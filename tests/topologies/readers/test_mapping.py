@@ -52,6 +52,11 @@ def test_a_stated_delay_comes_before_the_coordinates(load, more, delay):
     assert (network.link["a", "b"].delay_ms, "from coordinates" in notes) == (delay, False)
 
 
+def test_a_mapped_attribute_that_some_links_lack_is_said(load):
+    notes = load("attributes: {cost: km}", content="from,to,km\na,b,3\nb,c,")[1]
+    assert "'km' is missing on 1 link, so it gives no cost there" in notes
+
+
 def test_an_estimated_delay_is_said(load):
     assert "estimated the delay of 1 link from coordinates" in load()[1]
 
