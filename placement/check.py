@@ -4,13 +4,13 @@ It reads the scenario's fields directly, and not through the definitions in `pla
 mistake in one of the two then shows up as a disagreement.
 """
 
+import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from itertools import filterfalse, pairwise
 
-from placement.model.plan import Chain, Instance, Plan
+from placement.model.plan import Chain, Plan, Segment
 from placement.model.scenario import Request
 from topologies.network import Hop
 
@@ -25,20 +25,23 @@ def check_plan(plan: Plan) -> list[str]:
 
 
 def _references(plan: Plan) -> Iterator[str]:
-    for name, count in Counter(instance.id for instance in plan.instances).items():
-        if count > 1:
-            yield f"instance {name!r} is listed {count} times"
+    scenario, nodes, instances = plan.scenario, plan.scenario.network.node, plan.instance
+    if len(instances) < len(plan.instances):
+        for name, count in Counter(instance.id for instance in plan.instances).items():
+            if count > 1:
+                yield f"instance {name!r} is listed {count} times"
     for instance in plan.instances:
-        if instance.node not in plan.scenario.network.node:
+        if instance.node not in nodes:
             yield f"instance {instance.id!r} is on {instance.node!r}, which is not a node"
-        if (existing := plan.scenario.instance.get(instance.id, instance)) != instance:
+        if (existing := scenario.instance.get(instance.id)) and existing != instance:
             yield f"instance {instance.id!r} already runs as {existing.vnf!r} on {existing.node!r}, and cannot change"
     for chain in plan.chains:
-        if chain.request not in plan.scenario.request:
+        if chain.request not in scenario.request:
             yield f"there is a chain for {chain.request!r}, which is not a request"
-        for name in (name for each in chain.with_standby for name in each.instances):
-            if name not in plan.instance:
-                yield f"request {chain.request!r}: there is no instance {name!r}"
+        for each in chain.with_standby:
+            for name in each.instances:
+                if name not in instances:
+                    yield f"request {chain.request!r}: there is no instance {name!r}"
 
 
 def _coverage(plan: Plan) -> Iterator[str]:
@@ -61,51 +64,67 @@ def _coverage(plan: Plan) -> Iterator[str]:
         elif sum(sizes) != request.size:
             carry = "its chain carries" if len(sizes) == 1 else "its chains carry"
             yield f"request {request.name!r}: {carry} {sum(sizes)} units, but its size is {request.size}"
-        elif any(size < 1 or size != int(size) for size in sizes):
+        elif min(sizes) < 1 or sizes != list(map(int, sizes)):
             yield f"request {request.name!r}: its parts are {sizes}, but each must be a whole number above 0"
 
 
 def _each_chain(plan: Plan) -> Iterator[tuple[Request, Chain, int, str]]:
     """Every chain and standby, with its request, the units that enter it, and its name in a message."""
+    requests = plan.scenario.request
     for chain in plan.chains:
-        request = plan.scenario.request[chain.request]
+        request = requests[chain.request]
         size = request.size if chain.size is None else chain.size
         yield request, chain, size, f"request {request.name!r}"
         if chain.standby is not None:
             yield request, chain.standby, size, f"the standby of request {request.name!r}"
 
 
+def _hops(segments: Iterable[Segment]) -> Iterator[Hop]:
+    return itertools.chain.from_iterable(map(itertools.pairwise, segments))
+
+
 def _shapes(plan: Plan) -> Iterator[str]:
+    # One pass over all hops is much quicker than one for each segment, which is needed only to name a fault.
+    segments = itertools.chain.from_iterable(each.segments for chain in plan.chains for each in chain.with_standby)
+    unlinked = set(itertools.filterfalse(plan.scenario.network.link.__contains__, _hops(segments)))
     for request, chain, _, name in _each_chain(plan):
-        for fault in _shape(plan, request, chain):
+        for fault in _shape(plan, request, chain, unlinked):
             yield f"{name}: {fault}"
 
 
-def _shape(plan: Plan, request: Request, chain: Chain) -> Iterator[str]:
-    stages = [plan.instance[name] for name in chain.instances]
-    passed = [stage.vnf for stage in stages]
+def _shape(plan: Plan, request: Request, chain: Chain, unlinked: set[Hop]) -> Iterator[str]:
+    instances, passed, ends = plan.instance, [], []
+    for name in chain.instances:
+        stage = instances[name]
+        passed.append(stage.vnf)
+        ends.append(stage.node)
     if passed != list(request.chain):
         yield f"passes {passed}, but its chain is {list(request.chain)}"
-    if len(chain.segments) != len(stages) + 1:
-        yield f"has {len(chain.segments)} segments, but {len(stages)} stages need {len(stages) + 1}"
+    if len(chain.segments) != len(passed) + 1:
+        yield f"has {len(chain.segments)} segments, but {len(passed)} stages need {len(passed) + 1}"
         return
-    stops = [request.ingress, *(stage.node for stage in stages), request.egress]
-    for number, (segment, (start, end)) in enumerate(zip(chain.segments, pairwise(stops), strict=True), 1):
+    start = request.ingress
+    ends.append(request.egress)
+    for index, segment in enumerate(chain.segments):
+        end = ends[index]
         if not segment or segment[0] != start or segment[-1] != end:
-            yield f"segment {number} is {list(segment)}, but must run from {start!r} to {end!r}"
-        for hop in filterfalse(plan.scenario.network.link.__contains__, pairwise(segment)):
-            yield f"segment {number} goes from {hop[0]!r} to {hop[1]!r}, which no link joins"
+            yield f"segment {index + 1} is {list(segment)}, but must run from {start!r} to {end!r}"
+        if unlinked:
+            for hop in filter(unlinked.__contains__, itertools.pairwise(segment)):
+                yield f"segment {index + 1} goes from {hop[0]!r} to {hop[1]!r}, which no link joins"
+        start = end
 
 
 def _request_limits(plan: Plan) -> Iterator[str]:
     scenario = plan.scenario
-    nats = {instance.id for instance in plan.instances if scenario.vnf(instance.vnf).nat}
+    nat_types = {name for name, vnf in scenario.vnfs.items() if vnf.nat}
+    nats = {instance.id for instance in plan.instances if instance.vnf in nat_types}
     for request, chain, _, name in _each_chain(plan):
-        for nat in sorted(nats.intersection(chain.instances)):
+        for nat in sorted(nats.intersection(chain.instances)) if nats else ():
             if chain.instances.count(nat) > 1:
                 yield f"{name}: visits the NAT {nat!r} more than once"
         if request.max_delay_ms is not None:
-            delay = math.fsum(scenario.network.link[hop].delay_ms or 0 for hop in pairwise(chain.path))
+            delay = math.fsum(scenario.network.link[hop].delay_ms or 0 for hop in itertools.pairwise(chain.path))
             delay += math.fsum(scenario.vnf(vnf).delay_ms for vnf in request.chain)
             if delay > request.max_delay_ms + 1e-9:
                 yield f"{name}: takes {delay:g} ms, over its limit of {request.max_delay_ms:g} ms"
@@ -141,55 +160,65 @@ def _protection(plan: Plan) -> Iterator[str]:
 def _totals(plan: Plan) -> Iterator[str]:
     """Add up what the chains take, and check it against the limits and the cost."""
     scales = {name: Fraction(str(vnf.scale)) for name, vnf in plan.scenario.vnfs.items() if vnf.scale != 1}
-    load: Counter[str] = Counter()
-    visits: Counter[str] = Counter()
-    # Counted by size, because a Counter counts a whole segment much faster than a loop adds up its hops.
-    crossings: defaultdict[int, Counter[Hop]] = defaultdict(Counter)
+    # Grouped by size, because a Counter counts a long list much faster than a loop adds up its entries.
+    stages: defaultdict[int, list[str]] = defaultdict(list)
+    segments: defaultdict[int, list[Segment]] = defaultdict(list)
     for request, chain, entering, _ in _each_chain(plan):
         size = entering
-        visits.update(chain.instances)
-        for position, segment in enumerate(chain.segments):
-            crossings[size].update(pairwise(segment))
-            if position < len(chain.instances):
-                load[chain.instances[position]] += size
-                size = math.ceil(size * scales.get(request.chain[position], 1))
+        if not scales:
+            stages[size] += chain.instances
+            segments[size] += chain.segments
+            continue
+        for name, vnf, segment in zip(chain.instances, request.chain, chain.segments, strict=False):
+            stages[size].append(name)
+            segments[size].append(segment)
+            size = math.ceil(size * scales.get(vnf, 1))
+        segments[size].append(chain.segments[-1])
+    load = dict.fromkeys(plan.instance, 0)
+    for size, names in stages.items():
+        for name in names:
+            load[name] += size
     carried: Counter[Hop] = Counter()
-    for size, hops in crossings.items():
-        carried.update({hop: size * count for hop, count in hops.items()})
-    for instance in plan.instances:
-        for fault in _instance(plan, instance, load[instance.id], visits[instance.id]):
-            yield f"instance {instance.id!r} {fault}"
+    for size, alike in segments.items():
+        carried.update({hop: size * count for hop, count in Counter(_hops(alike)).items()})
+    yield from _instances(plan, load, Counter(itertools.chain.from_iterable(stages.values())))
     yield from _counts(plan)
     yield from _link_capacities(plan, carried)
     yield from _claims(plan, carried)
 
 
-def _instance(plan: Plan, instance: Instance, load: int, visits: int) -> Iterator[str]:
-    vnf = plan.scenario.vnf(instance.vnf)
-    units = vnf.units or vnf.cpus * plan.scenario.network.node[instance.node].units_per_cpu
-    if load > units:
-        limit = "its CPU has" if vnf.units is None and vnf.cpus == 1 else "it can serve"
-        yield f"carries {load} units, but {limit} {units}"
-    if visits > 1 and not vnf.shared:
-        yield f"serves {visits} stages, but {instance.vnf!r} is not shared"
-    if instance.id not in plan.scenario.instance:
-        if not load:
-            yield "serves no request"
-        if vnf.nodes is not None and instance.node not in vnf.nodes:
-            yield f"is on {instance.node!r}, where {instance.vnf!r} may not run"
+def _instances(plan: Plan, loads: dict[str, int], visits: Counter[str]) -> Iterator[str]:
+    scenario, nodes = plan.scenario, plan.scenario.network.node
+    for instance in plan.instances:
+        name, vnf, load = instance.id, scenario.vnf(instance.vnf), loads[instance.id]
+        units = vnf.units or vnf.cpus * nodes[instance.node].units_per_cpu
+        if load > units:
+            limit = "its CPU has" if vnf.units is None and vnf.cpus == 1 else "it can serve"
+            yield f"instance {name!r} carries {load} units, but {limit} {units}"
+        if not vnf.shared and visits[name] > 1:
+            yield f"instance {name!r} serves {visits[name]} stages, but {instance.vnf!r} is not shared"
+        if name not in scenario.instance:
+            if not load:
+                yield f"instance {name!r} serves no request"
+            if vnf.nodes is not None and instance.node not in vnf.nodes:
+                yield f"instance {name!r} is on {instance.node!r}, where {instance.vnf!r} may not run"
 
 
 def _counts(plan: Plan) -> Iterator[str]:
     scenario = plan.scenario
-    running = {**scenario.instance, **plan.instance}.values()
+    running = Counter((each.node, each.vnf) for each in {**scenario.instance, **plan.instance}.values())
     cpus: Counter[str] = Counter()
-    for instance in running:
-        cpus[instance.node] += scenario.vnf(instance.vnf).cpus
-    for name, count in Counter(instance.node for instance in running).items():
+    by_node: Counter[str] = Counter()
+    by_type: Counter[str] = Counter()
+    for (node, vnf), count in running.items():
+        cpus[node] += count * scenario.vnf(vnf).cpus
+        by_node[node] += count
+        by_type[vnf] += count
+    for name, count in by_node.items():
         if cpus[name] > scenario.network.node[name].cpus:
             taking = "" if cpus[name] == count else f" that take {cpus[name]} CPUs"
             yield f"node {name!r} runs {count} instances{taking}, but has {scenario.network.node[name].cpus} CPUs"
-    for name, count in Counter(instance.vnf for instance in running).items():
+    for name, count in by_type.items():
         if (most := scenario.vnf(name).max_instances) is not None and count > most:
             yield f"there are {count} instances of {name!r}, over its max_instances of {most}"
 
@@ -203,13 +232,12 @@ def _link_capacities(plan: Plan, carried: Counter[Hop]) -> Iterator[str]:
 
 def _claims(plan: Plan, carried: Counter[Hop]) -> Iterator[str]:
     scenario, network = plan.scenario, plan.scenario.network
-    new = [
-        (scenario.vnf(each.vnf), network.node[each.node]) for each in plan.instances if each.id not in scenario.instance
-    ]
-    opened = {node.name for _, node in new} - {instance.node for instance in scenario.instances}
+    started = Counter((each.vnf, each.node) for each in plan.instances if each.id not in scenario.instance)
+    new = [(scenario.vnf(vnf), network.node[node], count) for (vnf, node), count in started.items()]
+    opened = {node.name for _, node, _ in new} - {instance.node for instance in scenario.instances}
     opening = math.fsum(network.node[name].opening_cost for name in opened)
     links = math.fsum(network.link[hop].cost * units for hop, units in carried.items())
-    instances = math.fsum(vnf.cost + vnf.cpus * node.cpu_cost for vnf, node in new)
+    instances = math.fsum(count * (vnf.cost + vnf.cpus * node.cpu_cost) for vnf, node, count in new)
     rejections = math.fsum(scenario.request[name].reject_cost or 0 for name in plan.rejected)
     total = opening + links + instances + rejections
     for part, claimed, actual in (

@@ -1,13 +1,15 @@
 """What a plan pays for: opening its PoPs, starting its instances, crossing links, and rejecting requests."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import chain as concatenated
+from itertools import pairwise, repeat
 
 from chainsteer.files.scalars import tidy
-from placement.model.plan import Chain, Cost, Instance
+from placement.model.plan import Chain, Cost, Instance, Segment
 from placement.model.scenario import Scenario
-from placement.model.sizes import crossings
+from placement.model.sizes import segment_sizes
 from topologies.network import Link, Network, Node
 
 
@@ -38,17 +40,28 @@ def plan_cost(
     """The cost of a plan with these instances and chains, which leaves out the `rejected` requests."""
     node, link = scenario.network.node, scenario.network.link
     opening = math.fsum(opening_cost(scenario, node[name]) for name in {instance.node for instance in instances})
-    new = (instance for instance in instances if instance.id not in scenario.instance)
-    running = math.fsum(instance_cost(scenario, instance.vnf, node[instance.node]) for instance in new)
-    links = math.fsum(
-        link_cost(link[hop], units)
-        for chain in chains
-        for each in chain.with_standby
-        for hop, units in crossings(scenario, scenario.request[chain.request], each.segments, chain.size)
+    new = Counter((each.vnf, each.node) for each in instances if each.id not in scenario.instance)
+    running = _total((instance_cost(scenario, vnf, node[name]), count) for (vnf, name), count in new.items())
+    # Grouped by size, because a Counter counts the hops much faster than a loop adds up their costs.
+    segments: defaultdict[int, list[Segment]] = defaultdict(list)
+    for chain in chains:
+        sizes = segment_sizes(scenario, scenario.request[chain.request], chain.size)
+        for each in chain.with_standby:
+            for segment, units in zip(each.segments, sizes, strict=True):
+                segments[units].append(segment)
+    links = _total(
+        (link_cost(link[hop], units), count)
+        for units, alike in segments.items()
+        for hop, count in Counter(concatenated.from_iterable(map(pairwise, alike))).items()
     )
     rejections = math.fsum(scenario.request[name].reject_cost or 0 for name in rejected)
     parts = (opening, links, running, rejections)
     return Cost(rounded_cost(sum(parts)), *map(rounded_cost, parts))
+
+
+def _total(costs: Iterable[tuple[float, int]]) -> float:
+    """The sum of costs that are each paid a number of times. It is rounded only once, which products would not be."""
+    return math.fsum(concatenated.from_iterable(repeat(cost, count) for cost, count in costs))
 
 
 def rounded_cost(amount: float) -> float:

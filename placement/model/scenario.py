@@ -3,9 +3,10 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import pairwise
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal
 
@@ -149,6 +150,11 @@ class Request:
 
 
 _DEFAULT_NODE, _DEFAULT_VNF, _DEFAULT_REQUEST = Node(""), Vnf(), Request("", "", "", ())
+_new_request_values = attrgetter(*_NEW_REQUEST_KEYS)
+_optional_request_values = attrgetter(
+    *(each.name for each in fields(Request) if each.name not in ("name", "ingress", "egress", "chain", "size"))
+)
+_NO_OPTIONAL_VALUES = _optional_request_values(_DEFAULT_REQUEST)
 
 
 @dataclass(frozen=True)
@@ -209,7 +215,7 @@ class Scenario:
             or self.unit_mbps
             or any(_changed(node, _DEFAULT_NODE, _NEW_NODE_KEYS) for node in self.network.nodes)
             or any(_changed(vnf, _DEFAULT_VNF, (*_NEW_VNF_KEYS, "stateful")) for vnf in self.vnfs.values())
-            or any(_changed(request, _DEFAULT_REQUEST, _NEW_REQUEST_KEYS) for request in self.requests)
+            or any(map(_new_request_values(_DEFAULT_REQUEST).__ne__, map(_new_request_values, self.requests)))
             or any(request.match.more_src_ports or request.match.more_dst_ports for request in self.requests)
         )
         return 2 if uses_new_key else 1
@@ -286,6 +292,8 @@ def _vnf(vnf: Vnf) -> dict[str, Any]:
 
 def _request(request: Request) -> dict[str, Any]:
     data = {"name": request.name, "ingress": request.ingress, "egress": request.egress, "chain": list(request.chain)}
+    if _optional_request_values(request) == _NO_OPTIONAL_VALUES:  # the common case in large scenarios
+        return data | _numbers(request, ("size",))
     optional = {
         "apart": _lists(request.apart),
         "together": _lists(request.together),

@@ -1,12 +1,12 @@
 """A plan in words, for the terminal."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from chainsteer.wording import counted, joined
 from placement.model.availability import availability_of
+from placement.model.limits import instance_cpus
 from placement.model.plan import Chain, Plan
 from placement.report.measures import availabilities, cost_parts, entering_size, gap, stretch
-from placement.report.usage import open_pops
 from placement.solving.replanning import difference
 
 _MOST_NAMED = 12
@@ -23,7 +23,10 @@ def headline(plan: Plan, has_time_limit: bool = False) -> list[str]:
     """The cost, the PoPs, any rejections and standbys, the gap and the path stretch, a line each."""
     scenario = plan.scenario
     parts = " + ".join(f"{amount(cost)} {part}" for part, cost in cost_parts(plan).items())
-    hosts = [f"{pop.node.name} ({pop.cpus_used}/{pop.node.cpus} CPUs)" for pop in open_pops(plan)]
+    cpus: Counter[str] = Counter()
+    for instance in {**plan.instance, **scenario.instance}.values():
+        cpus[instance.node] += instance_cpus(scenario, instance.vnf)
+    hosts = [f"{name} ({cpus[name]}/{node.cpus} CPUs)" for name, node in scenario.network.node.items() if name in cpus]
     lines = [
         f"cost     {amount(plan.cost.total)} = {parts}",
         f"PoPs     {len(hosts)}" + (f": {joined(hosts, _MOST_NAMED)}" if hosts else ""),

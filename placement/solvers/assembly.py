@@ -15,9 +15,10 @@ def assemble(scenario: Scenario, solver: str, solution: Solution, ids: Mapping[I
     vnfs = _vnf_types(scenario, solution)
     names = _name_instances(vnfs, {**(ids or {}), **{key: each.id for key, each in scenario.instance_at.items()}})
     order = {node.name: number for number, node in enumerate(scenario.network.nodes)}
-    instances = tuple(
-        Instance(names[key], key[0], vnfs[key]) for key in sorted(vnfs, key=lambda key: (order[key[0]], vnfs[key]))
-    )
+    pools: defaultdict[tuple[int, str], list[Instance]] = defaultdict(list)
+    for key, vnf in vnfs.items():
+        pools[order[key[0]], vnf].append(Instance(names[key], key[0], vnf))
+    instances = tuple(instance for pool in sorted(pools) for instance in pools[pool])
     chains = tuple(
         _chain(request, route, route.size, names)
         for request in scenario.requests
@@ -34,7 +35,7 @@ def assemble(scenario: Scenario, solver: str, solution: Solution, ids: Mapping[I
 def _chain(request: Request, route: Route, size: int | None, names: Mapping[InstanceKey, str]) -> Chain:
     size = None if size is None or size == request.size else int(size)
     standby = _chain(request, route.standby, size, names) if route.standby else None
-    return Chain(request.name, tuple(names[key] for key in route.instances), route.segments, size, standby)
+    return Chain(request.name, tuple(map(names.__getitem__, route.instances)), route.segments, size, standby)
 
 
 def instance_keys(instances: Iterable[Instance], scenario: Scenario | None = None) -> dict[str, InstanceKey]:
@@ -83,8 +84,8 @@ def _name_instances(vnfs: Mapping[InstanceKey, str], ids: Mapping[InstanceKey, s
     for key, vnf in vnfs.items():
         node = key[0]
         while key not in names:
-            last[vnf, node] += 1
-            name = f"{vnf}.{last[vnf, node]}@{node}"
+            last[vnf, node] = number = last[vnf, node] + 1
+            name = f"{vnf}.{number}@{node}"
             if name not in taken:
                 names[key] = name
                 taken.add(name)

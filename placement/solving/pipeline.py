@@ -25,8 +25,8 @@ SOLVERS = ("search", "paper", "exact", "ilp", "random", "bari", "greedy")
 SOLVER_HELP = f"{', '.join(SOLVERS)}, or your own as MODULE:FUNCTION or FILE.py:FUNCTION."
 
 _MOST_FAULTS_SHOWN = 10
-_SECONDS_FOR_A_STOP = 3e-5
-"""About what a pass over a plan takes for each ingress, stage and egress: 15 s for 100,000 requests of 3 stages."""
+_SECONDS_FOR_A_STOP = 1.5e-5
+"""About what a pass over a plan takes for each ingress, stage and egress: 7 s for 100,000 requests of 3 stages."""
 _BOUND_SHARE = 0.2
 """The share of a time limit that the bound may take. A weaker bound is better than no time for a first plan."""
 

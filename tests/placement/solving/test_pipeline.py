@@ -72,4 +72,4 @@ def test_a_solvers_time_is_up_early_enough_to_check_a_large_plan():
     many = replace(given, requests=tuple(replace(given.requests[0], name=f"r{n}", chain=()) for n in range(1000)))
     options, seen = Options(time_limit=60), []
     solve_with(many, lambda _, options: seen.append(options) or {name: [] for name in many.request}, options)
-    assert (seen[0].time_limit, options.started - seen[0].started) == (60, pytest.approx(0.06))
+    assert (seen[0].time_limit, options.started - seen[0].started) == (60, pytest.approx(0.03))
