@@ -24,6 +24,8 @@ _BRANCHING_WORK = 11_500_000
 _LEAST_ITERATIONS = 2_500
 """Branching is left out if its work would not pay for about so many iterations of the relaxation."""
 _LARGE_FROM = 2_000
+_SLOW_START_FROM = 30_000_000
+"""The nodes times nodes and requests from which the shortest paths and the first plan take more than a few seconds."""
 _REPAIR_WORK_PER_STAGE = 20_000
 _MOST_REPAIR_WORK = 50_000_000
 _WORK_PER_STAGE = 300_000
@@ -98,6 +100,11 @@ def repair_work(encoded: EncodedScenario) -> float:
 def is_large(encoded: EncodedScenario) -> bool:
     """Whether there are too many requests for the paper's plan, for a fresh start, or to allow overloads for long."""
     return len(encoded.free) > _LARGE_FROM
+
+
+def is_slow_to_start(encoded: EncodedScenario) -> bool:
+    """Whether the shortest paths and the first plan could take much longer than a time limit."""
+    return len(encoded.nodes) * (len(encoded.nodes) + len(encoded.free)) > _SLOW_START_FROM
 
 
 def is_few(encoded: EncodedScenario) -> bool:

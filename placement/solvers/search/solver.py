@@ -1,6 +1,7 @@
 """The steps of a search: a first plan, the workers' rounds, branching, and CP-SAT if they find no plan at all."""
 
 import math
+import sys
 import time
 from dataclasses import replace
 from functools import cached_property
@@ -28,6 +29,7 @@ from placement.solvers.search.effort import (
     in_lockstep,
     is_few,
     is_large,
+    is_slow_to_start,
     is_small_addition,
     repair_work,
     whole_budget,
@@ -35,6 +37,7 @@ from placement.solvers.search.effort import (
 from placement.solvers.search.encoding import EncodedScenario
 from placement.solvers.search.graph import build_graph, elected_nodes, ranking_keys
 from placement.solvers.search.packing.consolidation import consolidated
+from placement.solvers.search.packing.landmarks import landmark_routes
 from placement.solvers.search.packing.starts import StartPlacements
 
 if TYPE_CHECKING:  # it loads numba
@@ -175,13 +178,30 @@ class _Search:
         return max(self._bound, shortest) * (1 + 1e-10)
 
     def _may_stop(self) -> bool:
-        return self.cost < math.inf and self.options.must_stop()
+        return self.options.must_stop() and self._has_plan()
+
+    def _has_plan(self) -> bool:
+        """For a search that is out of time: whether it has a plan, or now gets one in a quicker way than its own."""
+        return self._best is not None or self._has_landmark_plan
+
+    @cached_property
+    def _has_landmark_plan(self) -> bool:
+        if not self._anneals or self.options.pinned or not is_slow_to_start(self._encoded):
+            return False
+        self.options.progress(0, "making a rough plan, since there is no time for a better one")
+        if (routes := landmark_routes(self._encoded)) is None:
+            return False
+        if self._encoded.limits:
+            self._offer(routes)
+        else:  # the search is over, so the cost is not worth a pass over the plan
+            self._best, self.cost = routes, sys.float_info.max
+        return self._best is not None
 
     def _is_late(self) -> bool:
         return whole_budget(self._encoded, self.options, math.inf).used(0) == 1
 
     def _is_over(self) -> bool:
-        return self.cost < math.inf and (self._is_late() or self.cost <= self._target)
+        return (self._is_late() and self._has_plan()) or (self.cost < math.inf and self.cost <= self._target)
 
     def _suits_annealer(self) -> bool:
         """Whether the scenario is like the paper's: it has equal hosts and no further limits."""
@@ -241,14 +261,17 @@ class _Search:
         """Insert the requests one by one, and remove any overloads."""
         from placement.solvers.search.rebuilding.rebuilder import Schedule
 
-        encoded, rebuilder = self._encoded, self._from_nothing(graph)
+        encoded, rebuilder, began = self._encoded, self._from_nothing(graph), time.monotonic()
         budget = WorkBudget(repair_work(encoded), self.options.interrupted.is_set)
         for _ in rebuilder.run(budget, Schedule(starts_strict=True, stays_strict=True)):
-            if rebuilder.cost < math.inf:
+            if rebuilder.cost < math.inf or self._may_stop():
                 break
             self.options.progress(0, "making a first plan")
         if rebuilder.cost < math.inf:
             self._best, self.cost = rebuilder.plan(), rebuilder.cost
+            if self._anneals and is_slow_to_start(encoded):
+                # Routing the annealer's result takes about as long, and cannot be cut short. So that time is kept back.
+                self.options = replace(self.options, started=self.options.started - (time.monotonic() - began))
 
     def _run_rounds(self, graph: SearchGraph, start: Routes | None, share: float, may_give_up: bool) -> None:
         """Run the workers for a share of the default work. With all of it, they go on while there is time."""

@@ -1,4 +1,5 @@
-"""Bin packing of stages onto CPUs, without regard to routes.
+"""Bin packing of stages onto CPUs.
 
-`greedy` does the packing. `starts` uses it before a search, and `consolidation` after one.
+`greedy` packs without regard to routes. `starts` uses it before a search, and `consolidation` after one. `landmarks`
+packs along roughly shortest paths, for a search that has no time to start.
 """

@@ -216,6 +216,22 @@ def test_without_the_papers_plan_and_without_time_there_is_still_a_first_plan(ki
     assert searched(scenario_from_dict(KINDS[kind].make(0)), time_limit=0).chains
 
 
+@pytest.mark.parametrize("kind", ["medium", "wide", "long-chains", "unequal", "light", "large-constrained"])
+def test_a_search_that_is_slow_to_start_and_has_no_time_still_gives_a_valid_plan(kind, monkeypatch):
+    monkeypatch.setattr(search.solver, "_PAPER_UP_TO", 0)
+    monkeypatch.setattr(search.effort, "_SLOW_START_FROM", 0)
+    if kind != "large-constrained":  # the rough plan breaks its limits, so it needs the shortest paths after all
+        monkeypatch.setattr(search.solver, "build_graph", None)
+    assert searched(scenario_from_dict(KINDS[kind].make(0)), time_limit=0).chains
+
+
+def test_with_time_left_the_rough_plan_changes_nothing(monkeypatch):
+    monkeypatch.setattr(search.solver, "_PAPER_UP_TO", 0)
+    expected = searched(MEDIUM, 0.02)
+    monkeypatch.setattr(search.effort, "_SLOW_START_FROM", 0)
+    assert searched(MEDIUM, 0.02) == expected
+
+
 def test_a_large_scenario_is_annealed_from_its_own_first_plan(monkeypatch):
     monkeypatch.setattr(search.effort, "_LARGE_FROM", 0)
     assert searched(MEDIUM, 0.02).cost.total < searched(MEDIUM, time_limit=0).cost.total
