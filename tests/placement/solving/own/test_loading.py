@@ -69,8 +69,9 @@ def test_each_failure_says_what_it_is(name, error, message):
 
 
 @pytest.mark.slow
-def test_the_command_keeps_stdout_for_the_plan_and_shows_the_solvers_traceback(command):
-    result = command("chainsteer", "placement", "solve", "paper", "--solver", "mine:nearest", "--json")
+def test_the_command_keeps_stdout_for_the_plan_and_shows_the_solvers_traceback(command, tmp_path):
+    (tmp_path / "line.json").write_text(json.dumps(LINE.to_dict()))
+    result = command("chainsteer", "placement", "solve", "line.json", "--solver", "mine:nearest", "--json")
     assert (json.loads(result.stdout)["solver"], "thinking" in result.stderr) == ("mine:nearest", True)
     result = command("placement", "solve", "paper", "--solver", "mine:broken")
     assert result.returncode == 1
