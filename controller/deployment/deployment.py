@@ -91,7 +91,9 @@ class Deployment:
             switch.audit(now)
         drained = any(self._stepped_at < since + self._drain <= now for since in self.steps.idle_since.values())
         drained |= any(self._stepped_at < deadline <= now for deadline in self.steps.lingering.values())
-        stalls_changed = not self._stale and self._sampler.advance(self.program, self.bindings, self.switches, now)
+        # Counts wait for the end of an update: reading back its new rules would double the time that it takes.
+        is_settled = not self._stale and not self.steps.busy
+        stalls_changed = is_settled and self._sampler.advance(self.program, self.bindings, self.switches, now)
         return stalls_changed or drained or now >= self.standbys.due_at or self._waits != self._waits_now(now)
 
     def step(self, now: float) -> None:
