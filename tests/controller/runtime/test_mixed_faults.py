@@ -16,8 +16,8 @@ pytestmark = pytest.mark.lab
 
 
 @isolated
-def test_random_faults_put_no_packet_on_a_wrong_chain():
-    site, rng = LinuxSite(*SETUPS, flags=("--linger", "2")), Random(1)
+def test_random_faults_put_no_packet_on_a_wrong_chain(python):
+    site, rng = LinuxSite(*SETUPS, python=python, flags=("--linger", "2")), Random(1)
     flows = [site.flow(name, family) for name in site.setup.hosts for family in FAMILIES]
     faults = Faults(site, rng)
     with site.traffic(*flows, every=0.03) as trips:
