@@ -8,8 +8,8 @@ works at layer 2, including those that strip VLAN tags.
 
 from controller.compiler.cookies import LANE_ID, MARKER, MARKER_MASK, SHARED, lane_id
 from controller.inventory.model import Inventory, mac_text
-from controller.rules.actions import Action, Output, OutputToOne, Port, SetField
-from controller.rules.groups import BRANCHING, Groups, branches
+from controller.rules.actions import Action, Port, SetField
+from controller.rules.groups import Groups, output_ports
 from controller.rules.rule import STEER, Rule, Term
 
 POSITION_BITS, POSITION_OFFSET = 6, 42
@@ -97,19 +97,4 @@ def dscp_keeping_rules(*interfaces: str) -> str:
 
 def mid_lane_outputs(rule: Rule, groups: Groups) -> list[Port]:
     """The ports to which a lane's rule can send a packet that has not reached the end of the lane."""
-    return _tagged_outputs(rule.actions, rule.cookie, groups, ())
-
-
-def _tagged_outputs(actions: tuple[Action, ...], cookie: int, groups: Groups, entered: tuple[int, ...]) -> list[Port]:
-    ports = []
-    for action in actions:
-        if isinstance(action, Output):
-            ports.append(action.port)
-        elif isinstance(action, OutputToOne):
-            ports += action.ports
-        elif removes_tag(action, cookie):
-            break
-        elif isinstance(action, BRANCHING):
-            for branch, path in branches(action, groups, entered):
-                ports += _tagged_outputs(branch, cookie, groups, path)
-    return ports
+    return output_ports(rule.actions, groups, until=lambda action: removes_tag(action, rule.cookie))

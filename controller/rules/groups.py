@@ -1,6 +1,6 @@
 """OpenFlow groups, and following a list of actions through them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -52,17 +52,27 @@ def by_id(groups: Iterable[Group]) -> dict[int, Group]:
     return {group.id: group for group in groups}
 
 
-def output_ports(actions: Iterable[Action], groups: Groups, entered: tuple[int, ...] = ()) -> list[Port]:
-    """Every port that these actions can send a packet to, in clones and through groups too."""
+def output_ports(
+    actions: Iterable[Action],
+    groups: Groups,
+    entered: tuple[int, ...] = (),
+    until: Callable[[Action], bool] | None = None,
+) -> list[Port]:
+    """Every port that these actions can send a packet to, in clones and through groups too.
+
+    With `until`, each list of actions is followed only up to the first action for which that holds.
+    """
     ports = []
     for action in actions:
         if isinstance(action, Output):
             ports.append(action.port)
         elif isinstance(action, OutputToOne):
             ports += action.ports
+        elif until and until(action):
+            break
         elif isinstance(action, BRANCHING):
             for branch, path in branches(action, groups, entered):
-                ports += output_ports(branch, groups, path)
+                ports += output_ports(branch, groups, path, until)
     return ports
 
 
