@@ -1,4 +1,4 @@
-# Real VNFs between two sites: an nftables firewall, Suricata with a drop rule, a NAT and a tap.
+# Real VNFs between two sites: an nftables firewall, Suricata with drop rules, a NAT and a tap.
 # This fetches Suricata and runs it all:  make emulate SCENARIO=edge
 # With Suricata at hand:  python -m emulation run edge --allow-commands
 topology:
@@ -41,7 +41,11 @@ vnfs:
       reference-config-file: /dev/null
       threshold-file: /dev/null
       CONFIG
-      echo 'drop http any any -> any any (msg:"blocked URL"; http.uri; content:"/malware"; sid:1;)' >drop.rules
+      cat >drop.rules <<RULES
+      drop http any any -> any any (msg:"blocked URL"; http.uri; content:"/malware"; sid:1;)
+      # Suricata parses no HTTP in a connection whose handshake it has lost track of, and lets that pass.
+      drop tcp-pkt any any -> any 80 (msg:"blocked URL"; content:"GET /malware"; startswith; sid:2;)
+      RULES
       exec suricata --af-packet --runmode workers -c suricata.yaml -S drop.rules -l .
 
   nat: {mode: router, nat: true}  # the lab gives it addresses and routes, and has nftables masquerade
