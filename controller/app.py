@@ -46,7 +46,7 @@ class Chainsteer(app.Steering):
             settings = settings_from(os.environ)
             settings.check()
             self._process = Process(settings, Signals())
-        super().__init__(self._process.service)
+        super().__init__(self._process.service.switches)
         event_log.log_beside_others()
         app.adapt_framework()
         # ofctl_rest prints the `data` of any extension that it has no words for, and Ryu's actions lack that.

@@ -1,4 +1,4 @@
-"""The Ryu app: OpenFlow events in, calls on the service out."""
+"""The Ryu app: OpenFlow events in, calls on `SwitchEvents` out."""
 
 import socket
 from collections.abc import Callable
@@ -25,7 +25,7 @@ from controller.runtime.framework import (
     parsers,
 )
 from controller.runtime.roles import FRAMEWORK_XIDS, RoleSession, is_session_xid
-from controller.runtime.service import Service
+from controller.runtime.switches import SwitchEvents
 
 _Handler = TypeVar("_Handler")
 _MOST_QUEUED = 4  # well below the 16 messages at which the framework's send queue blocks
@@ -37,13 +37,13 @@ def _on(event: Any, *states: str) -> Callable[[_Handler], _Handler]:
 
 
 class Steering(App):  # type: ignore[misc]
-    """Keeps a session for each connected switch, and passes its messages on to the service."""
+    """Keeps a session for each connected switch, and passes its messages on."""
 
     OFP_VERSIONS = (wire.VERSION,)
 
-    def __init__(self, service: Service) -> None:
+    def __init__(self, switches: SwitchEvents) -> None:
         super().__init__()
-        self._service = service
+        self._switches = switches
         self._sessions: dict[Any, Session] = {}
 
     @_on(events.EventOFPStateChange, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER)
@@ -52,38 +52,38 @@ class Steering(App):  # type: ignore[misc]
         if event.state == handler.MAIN_DISPATCHER:
             session = self._sessions[datapath] = RoleSession(datapath.send, datapath.shut_down)
             datapath.answer_punt = partial(self._answer_punt, datapath, session)
-            self._service.connected(datapath.id, session, _ports(datapath))
+            self._switches.connected(datapath.id, session, _ports(datapath))
         elif datapath in self._sessions:
-            self._service.disconnected(datapath.id, self._sessions.pop(datapath))
+            self._switches.disconnected(datapath.id, self._sessions.pop(datapath))
 
     @_on(events.EventOFPPortStateChange)
     def port_changed(self, event: Any) -> None:
         if session := self._sessions.get(event.datapath):
-            self._service.ports_changed(event.datapath.id, session, _ports(event.datapath))
+            self._switches.ports_changed(event.datapath.id, session, _ports(event.datapath))
 
     @_on(events.EventOFPBarrierReply)
     def barrier_passed(self, event: Any) -> None:
-        self._pass_on(event.msg, self._service.barrier_passed, event.msg.xid)
+        self._pass_on(event.msg, self._switches.barrier_passed, event.msg.xid)
 
     @_on(events.EventOFPErrorMsg)
     def error_reported(self, event: Any) -> None:
-        self._pass_on(event.msg, self._service.error_reported, event.msg.xid, _error_text(event.msg))
+        self._pass_on(event.msg, self._switches.error_reported, event.msg.xid, _error_text(event.msg))
 
     @_on(events.EventOFPFlowStatsReply)
     def tables_dumped(self, event: Any) -> None:
         if is_session_xid(event.msg.xid):
-            self._pass_on(event.msg, self._service.tables_dumped, bytes(event.msg.buf))
+            self._pass_on(event.msg, self._switches.tables_dumped, bytes(event.msg.buf))
 
     @_on(events.EventOFPRoleReply)
     def role_granted(self, event: Any) -> None:
-        self._pass_on(event.msg, self._service.role_granted, event.msg.xid)
+        self._pass_on(event.msg, self._switches.role_granted, event.msg.xid)
 
     @_on(events.EventOFPFlowRemoved)
     def rule_removed(self, event: Any) -> None:
-        self._pass_on(event.msg, self._service.rule_removed, event.msg.cookie)
+        self._pass_on(event.msg, self._switches.rule_removed, event.msg.cookie)
 
     def _answer_punt(self, datapath: Any, session: Session, message: bytes) -> None:
-        answer = self._service.packet_punted(datapath.id, session, packets.read_packet_in(message))
+        answer = self._switches.packet_punted(datapath.id, session, packets.read_packet_in(message))
         if answer is None or not _has_room(datapath):
             return
         if isinstance(answer, Mute):
@@ -131,13 +131,13 @@ def serve_switch(connection: Any, peer: Any) -> None:
         _Datapath(connection, peer).serve()
 
 
-def start_app(service: Service) -> None:
+def start_app(switches: SwitchEvents) -> None:
     """Start the app without a manager."""
     adapt_framework()
     manager = app_manager.AppManager.get_instance()
     # Not started: all that it would do is listen, on every address. It still does handshakes and echoes.
     manager.instantiate(handshake.OFPHandler)
-    manager.instantiate(Steering, service).start()
+    manager.instantiate(Steering, switches).start()
 
 
 def _has_room(datapath: Any) -> bool:

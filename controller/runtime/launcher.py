@@ -42,7 +42,7 @@ def launch(
     switch_server = listening.listen(openflow, "--listen")
 
     event_log.log_to_stderr()
-    app.start_app(process.service)
+    app.start_app(process.service.switches)
 
     def handle_switch(connection: Any, peer: Any) -> None:
         app.serve_switch(TlsSocket(connection, context) if context else connection, peer)

@@ -69,7 +69,9 @@ class Process:
         store = EtcdStore(Etcd(urls, _STORE_CALL_SECONDS))
         shared = SharedConfiguration(self.service, store, (self._settings.plan, self._settings.inventory))
         name = f"{socket.gethostname()}:{os.getpid()}"
-        self._election = Election(Etcd(urls, _ELECTION_CALL_SECONDS), name, self.service, shared.campaign_delay)
+        self._election = Election(
+            Etcd(urls, _ELECTION_CALL_SECONDS), name, self.service.switches, shared.campaign_delay
+        )
         self._polls = [shared.poll, self._election.poll]  # in two threads, since a large plan must not cost the lease
         return shared
 

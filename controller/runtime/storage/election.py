@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from controller.runtime.service import Service
 from controller.runtime.storage.etcd import TEXT_KEYS, Etcd, EtcdError, Value
+from controller.runtime.switches import SwitchEvents
 
 _LEASE_SECONDS = 3  # with etcd's check of it twice a second and our polls, a dead leader is replaced within 4 s
 _NOT_ASKED = "etcd has not been asked yet"
@@ -22,9 +22,11 @@ class Election:
     While etcd is away, everyone stays what it was. That is safe because the switches obey only the latest generation.
     """
 
-    def __init__(self, etcd: Etcd, name: str, service: Service, delay: Callable[[tuple[int, int]], float]) -> None:
+    def __init__(
+        self, etcd: Etcd, name: str, switches: SwitchEvents, delay: Callable[[tuple[int, int]], float]
+    ) -> None:
         """`delay` tells how long to leave a vacant lead to others, given the revisions of the stored texts."""
-        self._etcd, self._name, self._service, self._delay = etcd, name, service, delay
+        self._etcd, self._name, self._switches, self._delay = etcd, name, switches, delay
         self._vacant_since = math.inf
         self._lease = 0
         self._leader: str | None = None
@@ -37,7 +39,7 @@ class Election:
             if self._error in (None, _NOT_ASKED):
                 log.warning("%s; traffic flows on, but the plan and the leader cannot change", error)
             self._error = str(error)
-            self._service.confirm_role()
+            self._switches.confirm_role()
         else:
             if self._error:
                 log.info("etcd answers")
@@ -45,14 +47,14 @@ class Election:
 
     def resign(self) -> None:
         """Stop leading, and let another controller take over at once."""
-        self._service.set_role(leads=False, generation=None)
+        self._switches.set_role(leads=False, generation=None)
         self._delay = lambda revisions: math.inf
         with suppress(EtcdError):
             self._give_up_lease()
 
     def status(self) -> dict[str, Any]:
         """The `cluster` of `/status`."""
-        role = self._service.role
+        role = self._switches.role
         return {
             "name": self._name,
             "role": "leader" if role.leads else "follower",
@@ -62,7 +64,7 @@ class Election:
         }
 
     def _take_part(self) -> None:
-        if self._lease and not self._service.role.leads:  # a switch has refused our generation
+        if self._lease and not self._switches.role.leads:  # a switch has refused our generation
             self._give_up_lease()
         if self._lease:
             self._etcd.call("/lease/keepalive", {"ID": self._lease})
@@ -74,7 +76,7 @@ class Election:
         if self._lease and leader.lease == self._lease:
             return
         self._lease = 0
-        self._service.set_role(leads=False, generation=generation)
+        self._switches.set_role(leads=False, generation=generation)
         if now >= self._vacant_since + self._delay((plan.revision, inventory.revision)):
             # It is at least the time in milliseconds, so that it still grows after etcd has lost its data.
             self._campaign(max((generation or 0) + 1, time.time_ns() // 10**6), last.revision)
@@ -84,7 +86,7 @@ class Election:
         leader, number = Value(self._name.encode(), 0, self._lease), Value(str(generation).encode(), last_revision)
         if self._etcd.put({"leader": leader, "generation": number}):
             self._leader = self._name
-            self._service.set_role(leads=True, generation=generation)
+            self._switches.set_role(leads=True, generation=generation)
 
     def _give_up_lease(self) -> None:
         lease, self._lease = self._lease, 0

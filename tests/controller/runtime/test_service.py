@@ -41,16 +41,16 @@ class Harness:
 
     def connect(self):
         session = Session(len, lambda: self.closed.append(session))
-        self.service.connected(dpid("a"), session, REAL_PORTS)
+        self.service.switches.connected(dpid("a"), session, REAL_PORTS)
         self.tick()
         return session
 
     def answer(self, session):
-        self.service.tables_dumped(dpid("a"), session, dump([]))
+        self.service.switches.tables_dumped(dpid("a"), session, dump([]))
         self.tick()
 
     def disconnect(self, session):
-        self.service.disconnected(dpid("a"), session)
+        self.service.switches.disconnected(dpid("a"), session)
         self.tick()
 
     def switch(self):
@@ -63,7 +63,8 @@ def harness(tmp_path, monkeypatch):
     monkeypatch.setenv("CHAINSTEER_FRAMEWORK", "os-ken")
     module = import_module("controller.runtime.service")
     harness = Harness(module, (tmp_path / "plan.json", tmp_path / "inventory.yaml"))
-    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: harness.now))
+    for name in ("service", "stepper"):
+        monkeypatch.setattr(f"controller.runtime.{name}.time", SimpleNamespace(monotonic=lambda: harness.now))
     monkeypatch.setattr(module, "_COUNTERS_SECONDS", 0)
     monkeypatch.setattr(module.gc, "disable", lambda: None)
     monkeypatch.setattr(module.gc, "collect", lambda: None)
