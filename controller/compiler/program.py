@@ -1,7 +1,7 @@
 """Putting the lanes, classifiers and gates together into each switch's rules."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from controller.compiler import carrier
 from controller.compiler.access import access_warnings, compile_access
@@ -37,7 +37,7 @@ class Program:
     rule_lists: Mapping[str, list[Rule]]
     """What `rules` was made of. The next compilation compares lists, which is far quicker than making sets."""
     classifiers: Mapping[NodePort, Classifier]
-    groups: Mapping[str, frozenset[Group]] = field(default_factory=dict)
+    groups: Mapping[str, frozenset[Group]]
     """By node, the groups that its rules use."""
 
     @property
@@ -79,4 +79,7 @@ def compile_routes(
         node: previous.rules[node] if previous and previous.rule_lists.get(node) == own else frozenset((*own, *_MISSES))
         for node, own in lists.items()
     }
-    return Program(plan, inventory, rules, chains, access.ports, dict(lists), access.classifiers)
+    groups: dict[str, frozenset[Group]] = {}
+    for (node, _), classifier in access.classifiers.items():
+        groups[node] = classifier.groups.union(groups.get(node, ()))
+    return Program(plan, inventory, rules, chains, access.ports, dict(lists), access.classifiers, groups)

@@ -18,6 +18,7 @@ from controller.inventory.model import Inventory
 from controller.rules.rule import Rule
 from controller.updates.model import NOTHING, NextSteps, Target, WaitLevel
 from controller.updates.planner import next_steps
+from controller.updates.selectors import last_fed
 from placement.model.plan import Plan
 from topologies.network import Hop
 
@@ -102,12 +103,15 @@ class Deployment:
         self.switches = {dpid: switch for dpid, switch in self.switches.items() if switch.channel or dpid in self.nodes}
         self._waits = self._waits_now(now)
         self._retarget(now)
+        idle_since = self.steps.idle_since
         for switch in self.switches.values():
-            self.loss.adopt(switch.take_found_cookies())
+            if found := switch.take_found_rules():
+                self.loss.adopt(rule.cookie for rule in found)
+                idle_since = last_fed(found) | idle_since
         for dpid, switch in self.switches.items():
             switch.forget_errors(self._target.switches.get(dpid, NOTHING))
         views = {dpid: switch.view(self.name(dpid), now) for dpid, switch in self.switches.items()}
-        self.steps = next_steps(self._target, views, self.steps.idle_since, now, self._drain, self._linger)
+        self.steps = next_steps(self._target, views, idle_since, now, self._drain, self._linger)
         for dpid, change in self.steps.changes.items():
             self.switches[dpid].apply(change, now)
         self.loss.follow(

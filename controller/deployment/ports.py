@@ -10,7 +10,7 @@ from typing import NamedTuple
 from controller.compiler.cookies import SHARED
 from controller.inventory.fit import PortUse
 from controller.inventory.model import openflow_name
-from controller.rules.actions import IN_PORT, Action, Clone, LoadLivePort, Output, OutputToOne, Port
+from controller.rules.actions import CONTROLLER, IN_PORT, Action, Clone, LoadLivePort, Output, OutputToOne, Port
 from controller.rules.groups import Group
 from controller.rules.rule import GATE, TOP, Rule
 from controller.updates.model import Wanted
@@ -114,7 +114,8 @@ class Binding:
         for bucket in group.buckets:
             with suppress(KeyError):
                 actions = self._bind_actions(bucket.actions)
-                buckets.append(bucket._replace(actions=actions, watch_port=self._number(bucket.watch_port)))
+                watched = CONTROLLER if bucket.watch_port == CONTROLLER else self._number(bucket.watch_port)
+                buckets.append(bucket._replace(actions=actions, watch_port=watched))
         return group._replace(buckets=tuple(buckets))
 
     def _bind_actions(self, actions: tuple[Action, ...]) -> tuple[Action, ...]:

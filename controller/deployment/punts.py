@@ -1,15 +1,13 @@
 """What the controller does with the packets that one switch sends it, and how it keeps them few."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from controller.compiler.endpoints import frames, icmp_errors, lan
-from controller.compiler.endpoints.claims import NodePort
-from controller.compiler.endpoints.classifier import Classifier, is_classifier
+from controller.compiler.endpoints.classifier import is_classifier
 from controller.compiler.endpoints.layout import LAN_FIELD, REASON_FIELD
 from controller.compiler.endpoints.punts import Reason, muting
-from controller.inventory.model import Address, mac_text
+from controller.inventory.model import Address
 from controller.openflow.packets import PacketIn, PacketOut
 from controller.rules.actions import Output, Port
 from controller.rules.rule import Rule
@@ -70,18 +68,13 @@ class Punts:
             self._note_unknown(lan_port, address, now)
         return PacketOut(question, (Output(lan_port),))
 
-    def unanswered(self, now: float) -> Iterator[str]:
-        """A message for each LAN with an address that connections keep trying and that no host answers for."""
-        lately = {
+    def unanswered(self, now: float) -> dict[Port, Address]:
+        """For each LAN that has one, an address that connections keep trying and that no host answers for."""
+        return {
             port: address
             for (port, address), (first, last) in self._unknown.copy().items()
             if last - first >= _ANSWER_SECONDS and now - last < _REMEMBERED_SECONDS
         }
-        for port, address in lately.items():
-            yield (
-                f"no host on the LAN at port {port} answers for {address}, so its packets are lost. If it is behind a "
-                "router, give that router's 'mac' in place of 'lan'"
-            )
 
     def _note_unknown(self, port: Port, address: Address, now: float) -> None:
         first, last = self._unknown.pop((port, address), (now, now))
@@ -105,23 +98,3 @@ class Punts:
             for rule in sorted(filter(is_classifier, rules), key=lambda rule: -rule.priority):
                 classifiers[rule.port].append(rule)
             self._indexed, self._classifiers, self._lans = rules, classifiers, lan.ports_by_id(rules)
-
-
-def unlisted_macs(
-    node: str, punts: Punts, numbers: Mapping[Port, int], classifiers: Mapping[NodePort, Classifier]
-) -> Iterator[str]:
-    """A message for each endpoint port whose last sender has another MAC than the one that its packets are sent to."""
-    senders = punts.senders.copy()
-    ports = {number: port for port, number in numbers.items()} if senders else {}
-    named = set()
-    for (number, vlan), mac in senders.items():
-        compiled = classifiers.get((node, ports.get(number, 0)))
-        claims = [claim for claim in compiled.claims if claim.endpoint.vlan in (None, vlan)] if compiled else []
-        listed = {claim.endpoint.mac for claim in claims}
-        if listed and listed.isdisjoint((None, mac)) and number not in named:
-            named.add(number)
-            yield (
-                f"the host on port {ports[number]!r} has the MAC {mac_text(mac)}, but the packets of request "
-                f"{claims[0].request!r} are sent to {mac_text(claims[0].endpoint.mac or 0)}. Correct its 'mac' in the "
-                "inventory, or set 'lan: true' if the port has several hosts"
-            )

@@ -10,8 +10,8 @@ from controller.deployment.counters import lane_sample
 from controller.deployment.deployment import ChainState, Deployment
 from controller.deployment.drops import CAUSES
 from controller.deployment.foreign import foreign_rule_warnings
+from controller.deployment.hosts import host_faults
 from controller.deployment.loss import Loss
-from controller.deployment.punts import unlisted_macs
 from controller.deployment.switch import SwitchState
 from controller.rules.groups import Group, by_id
 
@@ -57,9 +57,7 @@ def switch_problems(deployment: Deployment, switch: SwitchState) -> list[str]:
     problems = list(deployment.ports[node].faults.values()) if node in deployment.ports else []
     if node is None:
         problems.append("unknown switch: its dpid is not in the inventory")
-    elif node in deployment.ports:
-        problems += unlisted_macs(node, switch.punts, deployment.ports[node].numbers, deployment.program.classifiers)
-        problems += switch.punts.unanswered(switch.read_at)
+    problems += (fault.message for fault in host_faults(deployment, switch))
     if switch.has_duplicate:
         problems.append("a second switch has connected with the same dpid, and is ignored")
     if switch.errors:
@@ -84,11 +82,17 @@ def switch_problems(deployment: Deployment, switch: SwitchState) -> list[str]:
 def judged_states(deployment: Deployment) -> dict[ChainKey, ChainState]:
     """The state of every chain. One whose rules are in force is still `stalled` or `lossy` if it loses packets."""
     states = deployment.chain_states()
-    for key, chain in states.items() if deployment.loss.losses else ():
+    faults = (fault for switch in deployment.switches.values() for fault in host_faults(deployment, switch))
+    undelivered = {request: fault.message for fault in faults for request in fault.requests}
+    for key, chain in states.items() if deployment.loss.losses or undelivered else ():
+        if chain.state not in ("up", "rerouted"):
+            continue
         losses = [loss for lane in deployment.program.lanes[key] if (loss := deployment.loss.losses.get(lane.cookie))]
-        if losses and chain.state in ("up", "rerouted"):
-            worst = max(losses, key=lambda loss: (loss.stalled, loss.lost))
-            states[key] = ChainState("stalled" if worst.stalled else "lossy", str(worst))
+        worst = max(losses, key=lambda loss: (loss.stalled, loss.lost), default=None)
+        if worst and worst.stalled:
+            states[key] = ChainState("stalled", str(worst))
+        elif worst or key.request in undelivered:
+            states[key] = ChainState("lossy", undelivered.get(key.request) or str(worst))
     return states
 
 

@@ -80,7 +80,7 @@ class SwitchState:
         self._outcome_unknown = False  # `_change` had errors, and the tables have not been read since
         self._retrying = False  # what the switch refused may be sent again
         self._cookies: set[int] = set()
-        self._found_cookies: set[int] = set()
+        self._found: dict[Rule, float] = {}
         self._cookies_from: frozenset[Rule] | None = None
         self._slots: set[tuple[Port | None, Slot]] = set()
         self._slots_from: frozenset[Rule] | None = None
@@ -91,9 +91,9 @@ class SwitchState:
             self._cookies_from, self._cookies = self.rules, {rule.cookie for rule in self.rules or ()}
         return self._cookies
 
-    def take_found_cookies(self) -> set[int]:
-        """The cookies that were already on the switch when it connected. Each connection's are given only once."""
-        found, self._found_cookies = self._found_cookies, set()
+    def take_found_rules(self) -> dict[Rule, float]:
+        """The rules that the switch had when it connected, with the time of their adding. They are given only once."""
+        found, self._found = self._found, {}
         return found
 
     def slots(self) -> set[tuple[Port | None, Slot]]:
@@ -167,7 +167,7 @@ class SwitchState:
         self.foreign_rules = [rule for rule in dump.packets if not is_ours(rule.cookie)]
         rules = frozenset(dump.packets).difference(self.foreign_rules)
         if self.rules is None:
-            self._found_cookies = {rule.cookie for rule in rules}
+            self._found = {rule: now - dump.ages.get(rule, 0) for rule in rules}
         if rules != self.rules:  # the old set shares its rules with the target, which makes the two quick to compare
             self.rules = rules
         self.groups = frozenset(group for group in dump.groups if group.id in OUR_GROUP_IDS)

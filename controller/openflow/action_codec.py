@@ -7,6 +7,7 @@ from typing import assert_never
 
 from controller.openflow.fields import FIELDS, NXM_FIELDS, NXM_HEADERS, decode_term, encode_term
 from controller.rules.actions import (
+    CONTROLLER,
     Action,
     Clone,
     CopyField,
@@ -29,7 +30,6 @@ SPLIT_BASIS = 1
 """The seed of `Multipath`'s hash. It differs from that of `OutputToOne`, so that the two choices are independent."""
 
 _OUTPUT, _GROUP, _SET_FIELD, _EXPERIMENTER = 0, 22, 25, 0xFFFF
-_CONTROLLER = 0xFFFFFFFD
 # An extension starts with Nicira's vendor id and a subtype.
 _MOVE, _MULTIPATH, _BUNDLE, _BUNDLE_LOAD, _RESUBMIT, _LEARN, _CT, _CLONE, _CT_CLEAR, _LIMITED_LEARN = (
     struct.pack("!IH", 0x2320, subtype) for subtype in (6, 10, 12, 13, 14, 16, 35, 42, 43, 45)
@@ -107,7 +107,7 @@ def _encode_common(action: _NotSetField) -> bytes:
         case Output():
             return pack_tlv(_OUTPUT, _PORT_AND_MAX_BYTES.pack(action.port, 0))
         case ToController():
-            return pack_tlv(_OUTPUT, _PORT_AND_MAX_BYTES.pack(_CONTROLLER, action.max_bytes))
+            return pack_tlv(_OUTPUT, _PORT_AND_MAX_BYTES.pack(CONTROLLER, action.max_bytes))
         case ToGroup():
             return pack_tlv(_GROUP, action.group_id.to_bytes(4))
         case UnknownAction():
@@ -171,7 +171,7 @@ def _decode(kind: int, body: bytes) -> Action | None:
     """The action with this type and body, or `None` if no type here says exactly what it does."""
     if kind == _OUTPUT:
         port, max_bytes = _PORT_AND_MAX_BYTES.unpack_from(body)
-        return ToController(max_bytes) if port == _CONTROLLER else Output(port)
+        return ToController(max_bytes) if port == CONTROLLER else Output(port)
     if kind == _SET_FIELD:
         field, value, mask = decode_term(body)
         return SetField(field, value) if field in FIELDS and mask is None else None

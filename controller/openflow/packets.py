@@ -6,13 +6,13 @@ from typing import NamedTuple
 from controller.openflow.action_codec import encode_actions
 from controller.openflow.fields import decode_terms
 from controller.openflow.wire import VERSION
-from controller.rules.actions import Action
+from controller.rules.actions import CONTROLLER, Action
 
 UNTRACKED_XID = 0
 """The xid of the messages whose errors belong to no change."""
 
 _PACKET_IN, _PACKET_OUT = 10, 13
-_CONTROLLER, _NO_BUFFER = 0xFFFFFFFD, 0xFFFFFFFF
+_NO_BUFFER = 0xFFFFFFFF
 _IN = struct.Struct("!16xQ2xH")  # the cookie, and the length of the match
 _OUT = struct.Struct("!BBHIIIH6x")  # the header, buffer, input port, and the length of the actions
 _MATCH_START = 24
@@ -31,7 +31,7 @@ class PacketOut(NamedTuple):
 
     data: bytes
     actions: tuple[Action, ...]
-    in_port: int = _CONTROLLER
+    in_port: int = CONTROLLER
 
 
 def sending_cookie(message: bytes) -> int | None:

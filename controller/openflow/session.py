@@ -26,6 +26,7 @@ class Session:
         self._open_bundle: int | None = None
         self._packets: dict[Rule, int] = {}
         self._groups: list[Group] = []
+        self._ages: dict[Rule, int] | None = {}
         # The rules of the last dump and of this one, by their bytes. Looking them up keeps audits cheap.
         self._last_dump: dict[bytes, Rule] = {}
         self._this_dump: dict[bytes, Rule] = {}
@@ -82,10 +83,13 @@ class Session:
         for entry, packets in wire.dumped_entries(message):
             rule = self._this_dump[entry] = self._last_dump.get(entry) or wire.dumped_rule(entry)
             self._packets[rule] = packets
+        if self._ages is not None:
+            rules = (self._this_dump[entry] for entry, _ in wire.dumped_entries(message))
+            self._ages.update(zip(rules, wire.dumped_ages(message), strict=True))
         if wire.has_more(message):
             return None
-        dump = TableDump(self._packets, frozenset(self._groups))
-        self._packets, self._groups = {}, []
+        dump = TableDump(self._packets, frozenset(self._groups), self._ages or {})
+        self._packets, self._groups, self._ages = {}, [], None
         self._last_dump, self._this_dump = self._this_dump, {}
         return dump
 

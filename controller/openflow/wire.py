@@ -122,6 +122,13 @@ def dumped_entries(message: bytes) -> Iterator[tuple[bytes, int]]:
             yield entry[2:3] + entry[12:32] + entry[48:], int.from_bytes(entry[32:40])
 
 
+def dumped_ages(message: bytes) -> Iterator[int]:
+    """For each of `dumped_entries`, the whole seconds since it was added."""
+    for entry in _records(message, _DUMP_START, _SHORTEST_ENTRY):
+        if entry[24:26] != _TEMPORARY_COOKIE:
+            yield int.from_bytes(entry[4:8])
+
+
 def dumped_rule(entry: bytes) -> Rule:
     """Read one of `dumped_entries`."""
     table, priority, idle_timeout, hard_timeout, flags, cookie, match_length = _ENTRY.unpack_from(entry)

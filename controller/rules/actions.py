@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 Port = int | str
 """An OpenFlow port number, or a name that the switch has yet to give a number."""
 
-IN_PORT, NORMAL, FLOOD, ALL_PORTS = 0xFFFFFFF8, 0xFFFFFFFA, 0xFFFFFFFB, 0xFFFFFFFC
+IN_PORT, NORMAL, FLOOD, ALL_PORTS, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFFA, 0xFFFFFFFB, 0xFFFFFFFC, 0xFFFFFFFD
 """OpenFlow's reserved ports. A switch drops a packet that is sent to its input port by number: that needs `IN_PORT`."""
 
 

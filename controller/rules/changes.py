@@ -35,3 +35,5 @@ class TableDump(NamedTuple):
     packets: Mapping[Rule, int]
     """Every rule, with the number of packets that it has matched."""
     groups: frozenset[Group] = frozenset()
+    ages: Mapping[Rule, float] = {}
+    """The seconds since each rule was added. Only the first dump on a connection has them."""

@@ -4,10 +4,11 @@ A selector has lanes in place of steps: it is ready when they are, and they drai
 stay for longer than the rest of it, so that open connections keep their stateful instances.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from controller.compiler.choice.selector import chosen_lane_ids, is_stateful_pin, pin_owner
 from controller.compiler.cookies import lane_id
+from controller.compiler.endpoints.classifier import is_classifier
 from controller.rules.rule import PIN, Rule
 from controller.updates.model import NextSteps, Target, WaitLevel, Wanted
 
@@ -58,3 +59,13 @@ def lasting_pins(old: Iterable[Rule], wanted: Wanted) -> Iterator[Rule]:
     if pins := list(filter(is_stateful_pin, old)):
         owners = set(map(pin_owner, wanted.rules))
         yield from (pin for pin in pins if pin_owner(pin) in owners)
+
+
+def last_fed(added_at: Mapping[Rule, float]) -> dict[int, float]:
+    """For each selector with stateful pins among a switch's rules, the last change of its port's classifier.
+
+    If the selector is an old one, it got no packet after that. So a restarted controller can go on counting its time.
+    """
+    changes = sorted((time, rule.port or 0) for rule, time in added_at.items() if is_classifier(rule))
+    changed_at = {port: time for time, port in changes}
+    return {pin.cookie: changed_at[pin.port] for pin in filter(is_stateful_pin, added_at) if pin.port in changed_at}

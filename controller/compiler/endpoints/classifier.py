@@ -12,6 +12,7 @@ from controller.compiler.endpoints.frames import VLAN_TYPES
 from controller.compiler.endpoints.layout import CLAIMS, NOT_PASSED, OTHER_TRAFFIC, PASS, STACKED_VLANS
 from controller.compiler.endpoints.matches import in_vlan, packet_terms
 from controller.rules.actions import Port, SetField
+from controller.rules.groups import Group
 from controller.rules.rule import CLASSIFY, STEER, Rule
 from placement.model.overlaps import are_opposite_services, described, families, intersection, overlapping_pairs
 
@@ -35,6 +36,7 @@ class Classifier(NamedTuple):
     passes: bool
     """Whether the packets of no request go on to the operator's rules."""
     rules: frozenset[Rule]
+    groups: frozenset[Group]
     learning: tuple[Rule, ...]
     """Those that learn the hosts of its LANs, which are in another table."""
     ambiguous: tuple[str, ...]
@@ -86,12 +88,13 @@ def classify(node: str, port: Port, claims: list[Claim], *, passes: bool = False
         rules += _passing_rules(port, claims)
     else:
         rules += sources.listed_rules(claims)
-    rules += icmp_errors.port_rules(claims, passes=passes)
+    rules += (for_errors := list(icmp_errors.port_rules(claims, passes=passes)))
     rules += fragments.taking(where, claims)
     rules += neighbours.port_rules(where, port, claims, passes=passes)
     learning = tuple(lan.learning_rules(claim.endpoint for claim in claims))
     losers = fragments.losers(claims, passes=passes)
-    return Classifier(given, passes, frozenset(rules), learning, tuple(ambiguous), losers)
+    groups = icmp_errors.groups_for(for_errors)
+    return Classifier(given, passes, frozenset(rules), groups, learning, tuple(ambiguous), losers)
 
 
 def with_new_lanes(before: Classifier, claims: list[Claim]) -> Classifier | None:

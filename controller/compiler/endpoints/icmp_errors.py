@@ -3,6 +3,7 @@
 An error comes from any router on the way, so only its destination is sure to fit a request's match. Where that leaves
 one request on the port, a rule puts the error on its lane. Otherwise the quoted packet decides, which a switch cannot
 read: the error is sent to the controller, and `actions_for` looks up a reply to that packet in the switch's rules.
+While no controller is connected, such an error is classified by its own headers, like any other packet.
 """
 
 from collections import Counter
@@ -23,13 +24,23 @@ from controller.compiler.endpoints.layout import (
 from controller.compiler.endpoints.matches import ETH_TYPES, TRANSPORTS, VLAN_PRESENT, Terms, address_terms, in_vlan
 from controller.compiler.endpoints.punts import Reason, punt
 from controller.compiler.lanes import ENDPOINT, ROLE_FIELD
-from controller.rules.actions import Action, Resubmit, SetField
+from controller.rules.actions import CONTROLLER, Action, Resubmit, SetField, ToGroup
+from controller.rules.groups import OUR_GROUP_IDS, Bucket, Group, GroupType
 from controller.rules.rule import CLASSIFY, STEER, Rule
 from placement.model.overlaps import address_range, families
 
 _IS_ERROR = is_kind(Kind.ICMP_ERROR)
-_PUNT = punt(Reason.ICMP_ERROR)
+_BY_OWN_HEADERS = look_up_as(Kind.ORDINARY)
 _CONTESTED, _ADDRESSED = SECOND_LOOKUP[1:3]
+
+# Each bucket of a fast-failover group must watch something. The last one watches a group, which is always live.
+_ALWAYS_LIVE = Group(OUR_GROUP_IDS[0], GroupType.INDIRECT, (Bucket(()),))
+_ASKING = Group(
+    OUR_GROUP_IDS[1],
+    GroupType.FAST_FAILOVER,
+    (Bucket(punt(Reason.ICMP_ERROR), watch_port=CONTROLLER), Bucket(_BY_OWN_HEADERS, watch_group=_ALWAYS_LIVE.id)),
+)
+_ASK = (ToGroup(_ASKING.id),)
 
 RULES = (
     *(
@@ -49,7 +60,7 @@ RULES = (
         for family, types in ERROR_TYPES.items()
         for icmp_type in types
     ),
-    Rule(SHARED, CLASSIFY, SECOND_LOOKUP.start, None, (_IS_ERROR,), look_up_as(Kind.ORDINARY)),
+    Rule(SHARED, CLASSIFY, SECOND_LOOKUP.start, None, (_IS_ERROR,), _BY_OWN_HEADERS),
 )
 
 
@@ -58,18 +69,23 @@ def port_rules(claims: list[Claim], *, passes: bool) -> Iterator[Rule]:
     port = claims[0].endpoint.port
     if passes:  # an error that fits a request may still be about other traffic
         for claim in claims:
-            yield Rule(SHARED, CLASSIFY, _ADDRESSED, port, in_vlan(claim.endpoint.vlan, _errors_for(claim)), _PUNT)
+            yield Rule(SHARED, CLASSIFY, _ADDRESSED, port, in_vlan(claim.endpoint.vlan, _errors_for(claim)), _ASK)
         return
     # Hashing a claim is slow, so they are told apart by identity.
     contested = {id(claim) for group in sharing_a_vlan(claims) for claim in _contested(group)} if claims[1:] else ()
     yield from (claim.rule(_ADDRESSED, _errors_for(claim)) for claim in claims if id(claim) not in contested)
     if contested:
-        yield Rule(SHARED, CLASSIFY, _CONTESTED, port, (_IS_ERROR,), _PUNT)
+        yield Rule(SHARED, CLASSIFY, _CONTESTED, port, (_IS_ERROR,), _ASK)
+
+
+def groups_for(rules: Iterable[Rule]) -> frozenset[Group]:
+    """The groups that some of `port_rules` need."""
+    return frozenset((_ALWAYS_LIVE, _ASKING) if any(rule.actions == _ASK for rule in rules) else ())
 
 
 def without_controller(rules: Iterable[Rule]) -> list[Rule]:
-    """The rules for a switch that has no controller. An error that fits several requests goes by its own headers."""
-    return [rule for rule in rules if rule.priority != _CONTESTED or rule.actions != _PUNT]
+    """The rules for a switch that never has a controller. They need no group."""
+    return [rule for rule in rules if rule.actions != _ASK]
 
 
 def actions_for(frame: Frame, classifier: Sequence[Rule]) -> tuple[Action, ...]:
@@ -82,7 +98,7 @@ def actions_for(frame: Frame, classifier: Sequence[Rule]) -> tuple[Action, ...]:
             rule = _lookup(classifier, SECOND_LOOKUP, fields | {KIND_FIELD: Kind.FRAGMENT}) or rule.dropping()
     role = SetField(ROLE_FIELD, ENDPOINT)
     if rule is None:
-        return role, *look_up_as(Kind.ORDINARY)
+        return role, *_BY_OWN_HEADERS
     return (role, *rule.actions, Resubmit(STEER)) if rule.goto == STEER else ()
 
 

@@ -98,11 +98,20 @@ def test_a_rejected_request_with_a_port_of_its_own_is_not_left_to_the_operators_
     assert simulate(site, Sent(Packet("a1", dst_port=1))) == (PASSED if passing else DROPPED)
 
 
-def test_with_printed_rules_an_error_that_fits_several_requests_goes_by_its_own_headers():
-    site = settled(web=("a1 fw c1", WEB | {"priority": 1}), rest="a1 ids c1")
-    tables = site.tables["c"]
-    tables.edit(remove=tables.rules.difference(without_controller(tables.rules)))
-    assert simulate(site, Sent(Packet("c1", protocol=TCP, src_port=80), error=True)) == Delivery(("ids@a",), "a1")
+@pytest.mark.parametrize("printed", [False, True])
+@pytest.mark.parametrize("passing", ["", "c"])
+def test_without_a_controller_an_error_that_fits_several_requests_goes_by_its_own_headers(passing, printed):
+    others = {} if passing else {"rest": "a1 ids c1"}
+    site = Simulation(shared_setup(passing, web=("a1 fw c1", WEB | {"priority": 1}), **others)).settle()
+    add_flooding(site, passing)
+    error = Sent(Packet("c1", protocol=TCP, src_port=80), error=True)
+    assert simulate(site, error) == Delivery(("fw@a",), "a1")
+    if printed:
+        tables = site.tables["c"]
+        tables.edit(remove=tables.rules.difference(without_controller(tables.rules)))
+    else:
+        site.disconnect("c")
+    assert simulate(site, error) == (PASSED if passing else Delivery(("ids@a",), "a1"))
 
 
 def test_an_endpoint_passes_other_traffic_before_the_old_lanes_have_gone():

@@ -22,7 +22,7 @@ def _compile_with_groups(*arguments, previous, **facts):
         inner = {rule: _group(rule.actions) for rule in steering}
         outer = {rule: _group((ToGroup(group.id),)) for rule, group in inner.items()}
         rules[node] = own - steering | {rule._replace(actions=(ToGroup(outer[rule].id),)) for rule in steering}
-        groups[node] = frozenset((*inner.values(), *outer.values()))
+        groups[node] = frozenset((*inner.values(), *outer.values(), *program.groups.get(node, ())))
     return replace(program, rules=rules, groups=groups)
 
 

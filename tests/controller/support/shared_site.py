@@ -3,7 +3,6 @@
 `allowed` says what a plan means for a frame, and knows nothing of rules. `simulate` and `Wire` say what became of it.
 """
 
-import re
 import socket
 import struct
 from collections import defaultdict, deque
@@ -15,7 +14,7 @@ from controller.compiler.endpoints import punts
 from controller.compiler.endpoints.layout import REASON_FIELD
 from controller.deployment.punts import Punts
 from controller.openflow.packets import PacketIn
-from controller.rules.actions import Output
+from controller.rules.actions import CONTROLLER, Output
 from controller.rules.rule import Rule
 from tests.controller.support.site import (
     CABLES,
@@ -215,9 +214,7 @@ def outcome(sent, arrivals):
 
 def needs_no_controller(rule):
     """Whether a rule, as `Rig.tables` gives it, is one that `controller rules` prints too."""
-    return rule.startswith(("cookie=0xc57e", "cookie=0xc57f")) and not re.search(
-        r"priority=64301,.*resubmit\(,204", rule
-    )
+    return rule.startswith(("cookie=0xc57e", "cookie=0xc57f")) and "group:" not in rule
 
 
 def add_flooding(site, nodes):
@@ -235,7 +232,9 @@ def walk(site, place, fields, data=b""):
         (node, port), arriving, instances = copies.popleft()
         tables = site.tables[node]
         before = tables.packets[punts.RULES[0]]
-        leaving = tables.forward(port, arriving, lambda _: True)
+        leaving = tables.forward(
+            port, arriving, lambda watched, at=node: watched != CONTROLLER or at in site.connections
+        )
         if data and not leaving and tables.packets[punts.RULES[0]] > before:
             punted = PacketIn({"in_port": port, REASON_FIELD: punts.Reason.ICMP_ERROR}, data)
             if answer := Punts().answer(punted, site.deployment.switches[int(node, 16)].rules or frozenset(), 0):
@@ -279,18 +278,18 @@ class Wire:
         self._rig.traffic.transmit(HOSTS[sent.packet.host], sent.data(self._count))
         return self._count
 
-    def outcomes(self, frames):
+    def outcomes(self, frames, *, controlled=True):
         """Send each frame once, and return their outcomes when all that are coming have come."""
         numbers = []
         for start in range(0, len(frames), 32):
             numbers += map(self.send, frames[start : start + 32])
             self._rig.traffic.wait_for(*self._rig.traffic.steady)
-        self.finish()
+        self.finish(controlled=controlled)
         return [self._outcome(sent, number) for sent, number in zip(frames, numbers, strict=True)]
 
-    def finish(self):
+    def finish(self, *, controlled=True):
         """Wait until no frame is under way, not even by way of the controller, and take in what was seen."""
-        if hasattr(self._rig, "controller"):
+        if controlled and hasattr(self._rig, "controller"):
             self._rig.wait(bool)
         self._rig.traffic.try_all([])
         with suppress(BlockingIOError):

@@ -116,15 +116,18 @@ class Connection:
             replaced = {rule.slot for rule in change.add}
             edits = [{"remove": [rule]} for rule in sorted(change.remove, key=repr) if rule.slot not in replaced]
             edits += [{"add": [rule]} for rule in sorted(change.add - errors.keys(), key=repr)]
-            self.requests += (partial(self._tables.edit, **edit) for edit in edits)
+            self.requests += (partial(self._tables.edit, **edit, now=self._site.now) for edit in edits)
         elif not errors:
-            self.requests.append(partial(self._tables.edit, change.remove, change.add))
+            self.requests.append(partial(self._tables.edit, change.remove, change.add, self._site.now))
         self.requests += (partial(self._tables.remove_group, group) for group in sorted(change.remove_groups, key=repr))
         self.requests.append(partial(self.answers.append, partial(self._switch.was_changed, errors)))
 
     def _dump(self):
         packets = {rule: self._tables.packets[rule] for rule in self._tables.rules if not is_temporary(rule)}
-        self.answers.append(partial(self._switch.was_read, TableDump(packets, frozenset(self._tables.groups.values()))))
+        now, added_at = self._site.now, self._tables.added_at
+        ages = {} if self._switch.rules else {rule: now - added_at[rule.slot] for rule in packets}
+        dump = TableDump(packets, frozenset(self._tables.groups.values()), ages)
+        self.answers.append(partial(self._switch.was_read, dump))
 
 
 class Simulation:

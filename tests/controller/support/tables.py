@@ -41,7 +41,7 @@ class Tables:
     """One switch's rules and groups."""
 
     def __init__(self):
-        self.slots, self.groups = {}, {}
+        self.slots, self.groups, self.added_at = {}, {}, {}
         self.packets = Counter()
         self.connections = {}
         self._lists = {}
@@ -50,12 +50,13 @@ class Tables:
     def rules(self):
         return frozenset(self.slots.values())
 
-    def edit(self, remove=(), add=()):
+    def edit(self, remove=(), add=(), now=0):
         for rule in remove:
             self.slots.pop(rule.slot, None)
+            self.added_at.pop(rule.slot, None)
         for rule in add:
             assert self.groups.keys() >= set(required_groups(rule.actions, {})), f"{rule} lacks a group"
-            self.slots[rule.slot] = rule
+            self.slots[rule.slot], self.added_at[rule.slot] = rule, now
         self._lists.clear()
 
     def add_group(self, group):

@@ -1,5 +1,6 @@
 """Standbys, split requests and lingering connections, with real packets of both IP versions."""
 
+import time
 from collections import Counter
 
 import pytest
@@ -110,6 +111,7 @@ def test_open_connections_keep_their_stateful_instances_until_the_linger_ends(py
     with site.traffic(*flows, every=0.05) as trips:
         site.reload(new)
         site.settle()
+        moved_at = time.monotonic()
         site.controller.kill()
         site.controller.start()
         site.settle()
@@ -119,9 +121,12 @@ def test_open_connections_keep_their_stateful_instances_until_the_linger_ends(py
         assert echoes(connection)
         assert seen_as(site.connect("web", family)) == outside_address("nat@d", family)
 
+    # The switches tell a new controller how much of the time has gone, in whole seconds.
     site.controller.kill()
-    site.controller._flags = ("--drain", "1", "--linger", "1")
+    time.sleep(max(0, moved_at + 5 - time.monotonic()))
+    site.controller._flags = ("--drain", "1", "--linger", str(time.monotonic() - moved_at - 1))
     site.controller.start()
-    assert reaches(site, flows, "d")
+    site.settle()
+    assert [way(site, flow) for flow in flows] == [["nat@d", "state@d"]] * len(flows)
     assert wait_until(lambda: "output" not in site.ovs.ofctl("dump-flows", "br-b", "table=201"), PATIENCE, every=0.1)
     assert site.wrong(old, new) == {}

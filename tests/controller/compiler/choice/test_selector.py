@@ -100,3 +100,15 @@ def test_open_connections_keep_a_stateful_instance_for_the_linger_time(route, fa
     site.pass_time(100)
     assert nodes(site.settle(3), 1) == new != "bbbb"
     assert site.deployment.steps.idle_since == {}
+
+
+def test_a_restart_neither_shortens_nor_lengthens_the_linger_time():
+    site = MixedSimulation(mixed_setup(web="a1 b state c1"), linger=100).settle()
+    assert nodes(site, 1) == "bb"
+    site.pass_time(500)
+    site.load(mixed_setup(web="a1 d state c1"))
+    site.settle(3).pass_time(60)
+    site.restart_controller()
+    site.settle(3).pass_time(30)
+    assert nodes(site.settle(3), 1) == "bb"
+    assert nodes(site.settle(3), 1) == "dd"

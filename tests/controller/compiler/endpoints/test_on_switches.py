@@ -11,9 +11,9 @@ from controller import compile_rules
 from controller.compiler import carrier
 from controller.compiler.endpoints.frames import PROXY_MAC
 from controller.rules.rule import HOSTS as HOSTS_TABLE
-from emulation.lab.programs import FOLDER, LabError, set_sysctls, start
+from emulation.lab.programs import FOLDER, LabError, set_sysctls, start, wait_until
 from tests.controller.support.hosts import Lan, Namespace
-from tests.controller.support.rig import PrintedRules, running, switch_entry
+from tests.controller.support.rig import PATIENCE, PrintedRules, running, switch_entry
 from tests.controller.support.shared_site import (
     BROADCAST,
     DROPPED,
@@ -120,6 +120,9 @@ def test_vlans_fragments_errors_and_other_traffic_end_as_planned_and_simulated()
 
         ours = {node: set(filter(needs_no_controller, rules)) for node, rules in rig.tables().items()}
         rig.controller.kill()
+        errors = [Sent(Packet("a1", *pair, UDP, 4000, 80), error=True) for pair in ADDRESSES]
+        by_own_headers = [Delivery(("ids@a",), "b1", 100)] * len(errors)
+        assert wait_until(lambda: wire.outcomes(errors, controlled=False) == by_own_headers, PATIENCE)
         for node, lines in compile_rules(SHARED.plan, SHARED.inventory(named=True)).items():
             rig.ovs.ofctl("del-flows", f"br-{node}")
             rig.ovs.ofctl("add-flows", f"br-{node}", "-", stdin="\n".join(lines))
@@ -167,6 +170,7 @@ def test_too_big_errors_follow_their_own_request_and_a_changed_mac_is_named(pyth
         router.ip("link set eth0 address 02:00:00:00:00:22")
         named = "has the MAC 02:00:00:00:00:22, but the packets of request 'web' are sent to 02:00:00:00:00:c1"
         rig.wait(lambda status: any(named in problem for problem in switch_entry(status, "c")["problems"]))
+        rig.wait(lambda status: status["chains"][0]["state"] == "lossy" and named in status["chains"][0]["cause"])
 
 
 @pytest.mark.skipif(not shutil.which("busybox"), reason="BusyBox is not installed: `make test` does that")
@@ -255,6 +259,8 @@ def test_a_routed_lan_and_two_subnets_behind_one_port():
             unanswered.connect_ex(("10.2.0.99", 80))
             named = "no host on the LAN at port 21 answers for 10.2.0.99"
             rig.wait(lambda status: any(named in problem for problem in switch_entry(status, "a")["problems"]))
+            four, six, *_ = rig.wait(bool)["chains"]
+            assert (four["state"], named in four["cause"], named in (six["cause"] or "")) == ("lossy", True, False)
         for switch in (lan, listed):  # neither has learned a host on its uplink
             assert re.findall(r"02:00:00:00:0[12]:0\d dev eth0", switch.run("bridge", "fdb")) == []
         rig.wait(lambda status: all(chain["forward"]["stages"][0]["out"] for chain in status["chains"][:3]))
