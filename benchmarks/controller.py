@@ -8,6 +8,7 @@ updates   the same: change one chain, reroute, repair
 memory    the same, over 200 reloads that each change another chain
 faults    the longest gap that real packets see, on four switches
 flood     the same, while another host sends 10,000 neighbour solicitations a second
+clients   the same, while HTTP clients stall, poll and send large uploads
 leader    from killing the leader of two controllers until the other is in charge. It needs etcd
 compare   install, change and reroute, as a ratio to the checkout in --against, which has its own .venv
 takeover  the packets lost while this controller takes over from that one
@@ -38,7 +39,7 @@ from controller.inventory.skeleton import skeleton
 from emulation.lab.controller_process import ControllerProcess
 from emulation.lab.isolation import run_isolated
 from emulation.lab.ovs import OPENFLOW_ADDRESS, Bridge, Ovs
-from emulation.lab.programs import FOLDER, ip, read_log, wait_until
+from emulation.lab.programs import FOLDER, ip, read_log, start, wait_until
 from placement import load_plan, scenario_from_dict, solve
 from placement.solvers.assembly import assemble, instance_keys, solution_of
 from placement.solvers.interface import Solution
@@ -46,6 +47,7 @@ from tests.controller.support.cluster import Peer, connect_switches, start_etcd
 from tests.controller.support.flooding import RATE, soliciting
 from tests.controller.support.rig import running
 from tests.controller.support.site import setup
+from tests.controller.support.web import TOKEN, token_flags
 from topologies.sources.generate import paper_scenario
 
 
@@ -367,6 +369,22 @@ def _flood(python):
     return report(f"link down under {RATE:,} neighbour solicitations a second, slowest of 10", max(gaps), 0.5)
 
 
+def time_clients(options):
+    def slowest():
+        with running(setup(web="a1 fw b ids c1"), python=options.python, flags=token_flags()) as rig:
+            start("clients", [sys.executable, str(ROOT / "benchmarks/hostile_clients.py"), TOKEN])
+            assert wait_until(lambda: "an upload was refused" in rig.log(), 60), rig.log()
+            gaps = []
+            for _ in range(10):
+                time.sleep(0.7)
+                gaps.append(gap(rig, lambda: rig.set_link("ab", up=False)))
+                rig.set_link("ab", up=True)
+                rig.traffic.wait_for("web", path="abc")
+            return max(gaps)
+
+    return report("link down under hostile HTTP clients, slowest of 10", run_isolated(slowest), 0.5)
+
+
 CASES = {
     "compile": time_compile,
     "install": time_install,
@@ -374,6 +392,7 @@ CASES = {
     "memory": measure_memory,
     "faults": time_faults,
     "flood": time_flood,
+    "clients": time_clients,
     "leader": time_leader,
     "compare": compare,
     "takeover": count_takeover,

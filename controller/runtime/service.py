@@ -63,7 +63,7 @@ class Service:
                 if self._stepper.is_due(now):
                     self._stepper.step(now)
                 elif gc.get_count()[0] > _OBJECTS_BETWEEN_COLLECTIONS * (10 if self._deployment.steps.busy else 1):
-                    gc.collect()
+                    self._collect_garbage()
 
     @property
     def sources(self) -> Sources:
@@ -142,6 +142,12 @@ class Service:
                 "reloads": dict(self._reloads),
                 **deployment_entries(self._deployment, now),
             }
+
+    def _collect_garbage(self) -> None:
+        """Not while an upload is checked: scanning its objects, again and again, would keep the switches waiting."""
+        if self.loading.acquire(blocking=False):
+            gc.collect()
+            self.loading.release()
 
     def _state(self) -> str:
         return "updating" if self._signals.reloads != self._reloads_done else self._deployment.state

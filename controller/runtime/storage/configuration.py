@@ -11,8 +11,10 @@ from chainsteer.errors import ChainsteerError, InputError, MachineError
 from chainsteer.files.text import Text, decode, read_text
 from controller.api.routes import Conflict, Texts
 from controller.inventory.sources import Sources
+from controller.runtime.framework import hub
 from controller.runtime.service import Service
 from controller.runtime.storage.etcd import EtcdError, EtcdStore
+from controller.runtime.storage.screening import screen
 
 _MOST_ATTEMPTS = 5
 _UNKNOWN = Text("", ""), Text("", "")  # no ETag of a valid text matches these
@@ -35,6 +37,7 @@ class Configuration:
     def __init__(self, service: Service, store: Store) -> None:
         self._service, self._store, self.names = service, store, store.names
         self._has_what_is_stored = True
+        self._screening = hub.Semaphore()  # one process at a time
 
     def texts(self) -> Texts:
         sources = self._service.sources
@@ -44,6 +47,8 @@ class Configuration:
         """Take an upload of either text or both, if what it replaces is as the client `expects`."""
         new_plan = None if plan is None else decode(plan, self.names[0])
         new_inventory = None if inventory is None else decode(inventory, self.names[1])
+        with self._screening:
+            screen(new_plan, new_inventory)
         with self._service.loading:
             return self._replace(new_plan, new_inventory, expects)
 
