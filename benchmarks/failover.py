@@ -26,7 +26,8 @@ from random import Random
 from controller.compiler.choice.probes import probe_ports
 from emulation.lab.isolation import run_isolated
 from emulation.lab.programs import run, start, wait_until
-from tests.controller.support.linux_site import FAMILIES, LinuxSite
+from tests.controller.support.linux_network import FAMILIES
+from tests.controller.support.linux_site import LinuxSite
 from tests.controller.support.mixed_faults import SETUPS, Faults
 from tests.controller.support.mixed_site import arms, mixed_setup
 from tests.controller.support.site import interface, udp
@@ -41,13 +42,13 @@ def report(what, value, most, unit):
     return value <= most
 
 
-def flow_on_first_chain(site, vnf):
+def flow_on_first_chain(site, request, vnf=None):
     """A new flow that takes the first chain in both directions, once the probes have come up."""
     trips = []
 
     def arrived():
-        trips.append(site.answered(site.flow(vnf)))
-        return trips[-1].there == trips[-1].back == [f"{vnf}@b"]
+        trips.append(site.answered(site.flow(request)))
+        return trips[-1].there == trips[-1].back == [f"{vnf or request}@b"]
 
     assert wait_until(arrived, 60, every=0.2)
     time.sleep(2)  # a session that has just come up takes a second to reach its full rate
@@ -61,6 +62,15 @@ def set_fault(site, instance, fault, *, failed):
         site.set_port(instance[-1], arm, up=not failed)
 
 
+def gap_of(site, flow, vnf, fault):
+    """Make an instance of the first chain fail, and return the longest time without an answered packet."""
+    with site.traffic(flow, every=0.001) as trips:
+        time.sleep(0.2)
+        set_fault(site, f"{vnf}@b", fault, failed=True)
+        assert wait_until(lambda: any(t.answered and t.back[0][-1] == "d" for t in trips[-50:] if t.back), 60)
+    return max(b - a for a, b in pairwise(trip.sent_at for trip in trips if trip.answered))
+
+
 def time_failover(short):
     site = LinuxSite(mixed_setup(**PROTECTED))
     site.controller.kill()
@@ -70,13 +80,7 @@ def time_failover(short):
             gaps, lost = [], 0
             for _ in range(1 if short else 5):
                 flow = flow_on_first_chain(site, vnf)
-                with site.traffic(flow, every=0.001) as trips:
-                    time.sleep(0.2)
-                    set_fault(site, f"{vnf}@b", fault, failed=True)
-                    assert wait_until(
-                        lambda: any(t.answered and t.back[0][-1] == "d" for t in trips[-50:] if t.back), 60
-                    )
-                gaps.append(max(b - a for a, b in pairwise(trip.sent_at for trip in trips if trip.answered)))
+                gaps.append(gap_of(site, flow, vnf, fault))
                 with site.traffic(flow, every=0.001) as trips:
                     set_fault(site, f"{vnf}@b", fault, failed=False)
                     flow_on_first_chain(site, vnf)
@@ -87,7 +91,7 @@ def time_failover(short):
 
 
 def time_probing(short):
-    chains, seconds = (5, 2) if short else (200, 30)
+    chains, seconds = (5, 2) if short else (200, 15)
     setup = mixed_setup(**{f"r{n}": ("a1 b fw c1 | a1 d fw c1", udp(5000 + n)) for n in range(chains)})
     site = LinuxSite(setup)
     site.controller.kill()  # or its reading of the counters would be measured too
@@ -103,6 +107,9 @@ def time_probing(short):
         return 100 * (used() - before) / seconds
 
     with_forwarding = percent()
+    flow = flow_on_first_chain(site, "r0", "fw")
+    met = report(f"the gap when all {chains} fail over at once", gap_of(site, flow, "fw", "hangs"), 0.25, "s")
+    set_fault(site, "fw@b", "hangs", failed=False)
     # On the userspace datapath, the same daemon also carries each probe over every cable. Patch ports leave that out.
     pairs = [*setup.cables().items()]
     for node in "bd":
@@ -117,7 +124,7 @@ def time_probing(short):
     site.ovs.vsctl(*chain(*(("--", "clear", "interface", port.name, "bfd") for port in probe_ports(setup.plan))))
     idle = percent()
     print(f"with the probes' forwarding on the {site.ovs.datapath} datapath: {with_forwarding - idle:.3g} % of a core")
-    return report(f"the BFD sessions of {chains} protected chains", sessions_alone - idle, 15, "% of a core")
+    return report(f"the BFD sessions of {chains} protected chains", sessions_alone - idle, 15, "% of a core") and met
 
 
 def count_false_failovers(short):

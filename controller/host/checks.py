@@ -180,17 +180,23 @@ def _flooded_arms(program: Program, node: str, bridge: LocalBridge) -> Iterator[
 
 def _probes(probes: list[ProbePort], bridge: LocalBridge) -> Iterator[Finding]:
     by_name = {each.name: each for each in bridge.interfaces}
+    retimed: list[str] = []
     for probe in probes:
         own, peer = by_name.get(probe.name), by_name.get(probe.peer)
         if not (
             own
             and peer
             and (own.peer, peer.peer) == (peer.name, own.name)
-            and probe.bfd.items() <= own.bfd.items()
+            and own.bfd.get("enable") == "true"
             and not (own.gets_floods or peer.gets_floods)
         ):
             text = f"request {probe.request!r} lacks the probe port {probe.name!r}, and cannot fail over"
             yield Finding(text, ("ovs-vsctl", *probe.vsctl(bridge.name)))
+        elif not probe.timing.items() <= own.bfd.items():
+            retimed += ("--", "set", "interface", probe.name, *probe.timing_words())
+    if retimed:
+        text = "some probe ports have another timing than suits a plan of this size"
+        yield Finding(text, ("ovs-vsctl", *retimed), is_advice=True)
     needed = {name for probe in probes for name in (probe.name, probe.peer)}
     if unused := [name for name in by_name if _PROBE_NAME.fullmatch(name) and name not in needed]:
         command = ("ovs-vsctl", *(word for name in unused for word in ("--", "del-port", name)))

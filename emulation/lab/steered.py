@@ -10,7 +10,7 @@ from emulation.lab.network import Lab
 from emulation.lab.programs import LabError
 from placement.model.plan import Plan
 
-_SLOW_BFD = ("bfd:min_rx=1000", "bfd:min_tx=1000")
+_SLOW_BFD = ("bfd:min_rx=1000", "bfd:min_tx=1000", "bfd:mult=3")
 
 
 class SteeredLab(Lab):

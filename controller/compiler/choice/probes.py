@@ -22,9 +22,12 @@ BFD_MAC = 0x00_23_20_00_00_01
 NETWORKS = IPv4Network("198.18.0.0/16"), IPv4Network("198.19.0.0/16")
 """The addresses of the ingress ends and of the egress ends. RFC 2544 reserves them for testing network devices."""
 
-# A session is down after three intervals without a packet. A standby carries traffic only after a failure, so it is
-# probed more slowly, which saves the switches' CPU.
-_INTERVAL_MS, _STANDBY_INTERVAL_MS = 50, 200
+MOST_PROBED_QUICKLY = 50
+"""A switch spends CPU on every probe. So a plan that protects more chains than this probes them half as often."""
+
+# For a chain and for its standby: the milliseconds between probes, and the number of missed ones that ends a session.
+# A standby carries traffic only after a failure. In both settings, a chain's probe may be 100 ms late.
+_QUICK, _SPARING = ((50, 3), (200, 3)), ((100, 2), (1000, 2))
 _UDP: tuple[Term, ...] = (("eth_type", IPV4, None), ("ip_proto", PROTOCOLS["udp"], None))
 
 
@@ -36,8 +39,8 @@ class ProbePort(NamedTuple):
     """The patch port that runs BFD."""
     peer: str
     request: str
-    bfd: Mapping[str, str]
-    """The settings in the `bfd` column of `name`."""
+    timing: Mapping[str, str]
+    """Settings in the `bfd` column of `name`."""
     address: int
     """The source address of its probes."""
 
@@ -51,27 +54,36 @@ class ProbePort(NamedTuple):
             words += ["--", "--may-exist", "add-port", bridge, port]
             words += ["--", "set", "port", port, "vlan_mode=trunk", f"trunks={vlan}"]
             words += ["--", "set", "interface", port, "type=patch", f"options:peer={peer}"]
-        return [*words, *(f"bfd:{key}={value}" for key, value in self.bfd.items())]
+        return [*words, "bfd:enable=true", *self.timing_words()]
+
+    def timing_words(self) -> list[str]:
+        """The arguments of `ovs-vsctl set interface` for its timing."""
+        return [f"bfd:{key}={value}" for key, value in self.timing.items()]
 
 
 def probe_ports(plan: Plan) -> Iterator[ProbePort]:
     """The ports that a plan needs on its switches: at both ends of each chain that has a standby, and of that."""
-    for name, chains in plan.chains_of.items():
-        for number, chain in enumerate(chains):
-            for standby in (False, True) if chain.standby else ():
-                yield from ports_of(plan.scenario.request[name], ChainKey(name, number, standby))
+    protected = [
+        ChainKey(name, number)
+        for name, chains in plan.chains_of.items()
+        for number, chain in enumerate(chains)
+        if chain.standby
+    ]
+    for key in protected:
+        for each in (key, key._replace(standby=True)):
+            yield from ports_of(plan.scenario.request[key.request], each, sparing=len(protected) > MOST_PROBED_QUICKLY)
 
 
-def ports_of(request: Request, key: ChainKey) -> tuple[ProbePort, ProbePort]:
+def ports_of(request: Request, key: ChainKey, *, sparing: bool = False) -> tuple[ProbePort, ProbePort]:
     """The ports of one chain, at its ingress and at its egress."""
     content = fingerprint(tuple(key))
-    interval = str(_STANDBY_INTERVAL_MS if key.standby else _INTERVAL_MS)
-    bfd = {"enable": "true", "min_tx": interval, "min_rx": interval}
+    interval, misses = map(str, (_SPARING if sparing else _QUICK)[key.standby])
+    timing = {"min_tx": interval, "min_rx": interval, "mult": misses}
 
     def port(node: str, end: str, network: IPv4Network) -> ProbePort:
         name = f"bfd{content >> 8:010x}{end}"  # with the peer's suffix, the 15 bytes that OpenFlow allows
         address = network[1 + content % (network.num_addresses - 2)]
-        return ProbePort(node, name, f"{name}p", request.name, bfd, int(address))
+        return ProbePort(node, name, f"{name}p", request.name, timing, int(address))
 
     return port(request.ingress, "i", NETWORKS[0]), port(request.egress, "e", NETWORKS[1])
 

@@ -6,7 +6,8 @@ from random import Random
 import pytest
 
 from controller import compile_rules
-from tests.controller.support.linux_site import FAMILIES, LinuxSite, outside_address, seen_as
+from tests.controller.support.linux_network import FAMILIES, outside_address
+from tests.controller.support.linux_site import LinuxSite, seen_as
 from tests.controller.support.mixed_faults import SETUPS, Faults
 from tests.controller.support.mixed_site import mixed_setup
 from tests.controller.support.site import udp

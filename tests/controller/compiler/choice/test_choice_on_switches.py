@@ -6,7 +6,8 @@ from collections import Counter
 import pytest
 
 from emulation.lab.programs import wait_until
-from tests.controller.support.linux_site import FAMILIES, LinuxSite, echoes, outside_address, seen_as
+from tests.controller.support.linux_network import FAMILIES, outside_address
+from tests.controller.support.linux_site import LinuxSite, echoes, seen_as
 from tests.controller.support.mixed_site import arms, mixed_setup
 from tests.controller.support.rig import PATIENCE
 from tests.controller.support.site import udp
@@ -83,21 +84,26 @@ def test_chains_fail_over_and_return_without_the_controller():
 
 @isolated
 def test_a_split_request_spreads_its_flows_by_size_and_a_dead_part_takes_its_standby():
-    parts = ["a1 fw c1", "a1 b fw c1 | a1 d fw c1", "a1 c fw c1"]
-    site = LinuxSite(mixed_setup(web=(parts, {"sizes": [5, 3, 2]})))
-    flows = {}
-    for family in FAMILIES:
-        site.answered(site.flow("web", family))
-        trips = [site.answered(site.flow("web", family)) for _ in range(500)]
-        assert all(trip.there == trip.back for trip in trips)
-        flows |= {trip.flow: trip.there[0] for trip in trips}
-        # On a slow machine, a late probe can send some flows to the standby.
-        shares = Counter(trip.there[0].replace("@d", "@b") for trip in trips)
-        assert [shares[f"fw@{node}"] / 500 for node in "abc"] == pytest.approx([0.5, 0.3, 0.2], abs=0.1)
-    site.hang("fw@b")
-    for flow, instance in list(flows.items())[::25]:
-        assert reaches(site, [flow], instance[-1].replace("b", "d"))
-    assert site.wrong() == {}
+    parts = ["a1 {0} c1", "a1 b {0} c1 | a1 d {0} c1", "a1 c {0} c1"]
+    requests = {
+        vnf: ([part.format(vnf) for part in parts], udp(5000 + number, sizes=[5, 3, 2]))
+        for number, vnf in enumerate(KINDS)
+    }
+    site = LinuxSite(mixed_setup(**requests))
+    for vnf in KINDS:
+        flows = {}
+        for family in FAMILIES:
+            trips = [site.answered(site.flow(vnf, family)) for _ in range(500)]
+            assert all(trip.there == trip.back for trip in trips)
+            flows |= {trip.flow: trip.there[0] for trip in trips}
+            # On a slow machine, a late probe can send some flows to the standby.
+            shares = Counter(trip.there[0].replace("@d", "@b") for trip in trips)
+            assert [shares[f"{vnf}@{node}"] / 500 for node in "abc"] == pytest.approx([0.5, 0.3, 0.2], abs=0.1)
+        site.hang(f"{vnf}@b")
+        for flow, instance in list(flows.items())[::25]:
+            assert reaches(site, [flow], instance[-1].replace("b", "d"))
+        assert site.wrong() == {}
+        site.forget()
 
 
 @isolated

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from controller.compiler.choice.probes import probe_ports
+from controller.compiler.choice.probes import MOST_PROBED_QUICKLY, probe_ports
 from controller.compiler.routes import ChainKey
 from controller.deployment.standbys import FLAP_SECONDS, FLAPS, START_SECONDS
 from tests.controller.support.mixed_simulator import MixedSimulation, answer, datagram
@@ -69,6 +69,14 @@ def test_without_probes_traffic_takes_the_first_chain_and_the_status_says_why():
     site.report_ports()
     assert nodes(site.settle(), 2) == "bb"
     assert "doctor --fix" in site.deployment.chain_states()[ChainKey("web", standby=True)].cause
+
+
+@pytest.mark.parametrize(("chains", "a_second"), [(MOST_PROBED_QUICKLY, 50), (MOST_PROBED_QUICKLY + 1, 22)])
+def test_a_large_plan_is_probed_less_often_and_still_finds_a_failure_within_200_ms(chains, a_second):
+    plan = mixed_setup(**{f"r{number}": "a1 b fw c1 | a1 d fw c1" for number in range(chains)}).plan
+    timings = [{key: int(value) for key, value in port.timing.items()} for port in probe_ports(plan)]
+    assert sum(1000 / timing["min_tx"] for timing in timings) == chains * a_second
+    assert sum(timing["min_rx"] * timing["mult"] <= 200 for timing in timings) == 2 * chains
 
 
 def test_a_host_cannot_send_probes():

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.controller.support.linux_site import FAMILIES, LinuxSite, address, echoes, outside_address, seen_as
+from tests.controller.support.linux_network import FAMILIES, address, outside_address
+from tests.controller.support.linux_site import LinuxSite, echoes, seen_as
 from tests.controller.support.mixed_site import mixed_setup
 from tests.emulation.isolated import isolated
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from emulation.lab.programs import LabError
-from tests.controller.support.linux_site import FAMILIES, LinuxSite, address, echoes, outside_address
+from tests.controller.support.linux_network import FAMILIES, address, outside_address
+from tests.controller.support.linux_site import LinuxSite, echoes
 from tests.controller.support.mixed_site import arms, mixed_setup
 from tests.controller.support.site import interface, udp
 from tests.emulation.isolated import isolated

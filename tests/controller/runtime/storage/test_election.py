@@ -1,5 +1,6 @@
 """Two controllers, a real etcd and real switches, under numbered traffic."""
 
+import os
 import signal
 import sys
 
@@ -7,11 +8,18 @@ import pytest
 
 from chainsteer.files.text import Text
 from controller.runtime.storage.etcd import Etcd, EtcdStore
-from emulation.lab.programs import FOLDER
-from tests.controller.support.cluster import ETCD_URL, Peer, connect_switches, needs_etcd, start_etcd
+from emulation.lab.programs import FOLDER, wait_until
+from tests.controller.support.cluster import (
+    ETCD_URL,
+    Peer,
+    connect_switches,
+    needs_etcd,
+    start_etcd,
+    start_etcd_cluster,
+)
 from tests.controller.support.rig import PATIENCE, running
 from tests.controller.support.site import setup
-from tests.controller.support.web import plan_text, request
+from tests.controller.support.web import certificate, plan_text, request
 from tests.emulation.isolated import isolated
 
 A, B, C = setup(web="a1 fw b ids c1"), setup(web="a1 d ids c1"), setup(web="a1 nat c1")
@@ -73,3 +81,26 @@ def test_the_leader_can_freeze_or_die_and_etcd_can_go_away(ryu_python):
         assert "upload both" in request("PUT", "/plan", plan_text(B), port=first.port).json["error"]
         assert rig.traffic.lost() == {}
         assert "Traceback" not in first.log() + second.log()
+
+
+@pytest.mark.lab
+@needs_etcd
+@isolated
+def test_a_cluster_of_three_with_tls_can_lose_the_member_in_use(ryu_python):
+    authority = certificate("authority")
+    members = start_etcd_cluster(authority)
+    key, pem = certificate("client", authority)
+    os.environ.update(ETCDCTL_CACERT=authority[1], ETCDCTL_KEY=key, ETCDCTL_CERT=pem)
+    with running(A) as rig:
+        rig.controller.kill()
+        leader = Peer(rig, 0, etcd=",".join(members))
+        leader.wait(lambda status: status["cluster"]["role"] == "leader")
+        follower = Peer(rig, 1, ryu_python, etcd=",".join(members))
+        follower.wait(lambda status: status["cluster"]["etcd"]["reachable"])
+        connect_switches(rig, 2)
+        next(iter(members.values())).kill()
+        leader.process.kill()
+        follower.wait_in_force("leader")
+        rig.traffic.setups.append(B)
+        assert wait_until(lambda: request("PUT", "/plan", plan_text(B), port=follower.port).code == 202, PATIENCE, 0.5)
+        rig.traffic.wait_for("web", instances=["ids@d"])
