@@ -17,7 +17,7 @@ from controller.compiler.cookies import fingerprint
 from controller.compiler.lanes import Position, Tracking
 from controller.inventory.model import Endpoint
 from controller.rules.actions import NO_PORT, Action, Ct, LoadLivePort, Port, Resubmit, SetField
-from controller.rules.rule import CT_INVALID, CT_RELATED, CT_REPLY, CT_TRACKED, IPV4, IPV6, STEER, Rule, Term
+from controller.rules.rule import CT_INVALID, CT_NEW, CT_RELATED, CT_REPLY, CT_TRACKED, IPV4, IPV6, STEER, Rule, Term
 from placement.model.plan import Chain, Plan
 
 FAMILIES: tuple[Term, ...] = (("eth_type", IPV4, None), ("eth_type", IPV6, None))
@@ -30,6 +30,7 @@ TRUSTED = 1 << 97
 OPENED_AT_EGRESS = 1 << 98
 """The connection's first packet took the reply lane. This tells the two directions apart if both ends share a port."""
 REQUEST_BITS = (1 << 48) - 1 << 48
+_ALL_BUT_TRUSTED = (1 << 99) - 1 ^ TRUSTED
 
 LIVENESS_FIELD = "reg3"
 
@@ -48,6 +49,7 @@ def ct_state(has: int, lacks: int = 0) -> Term:
 
 UNTRACKED = ct_state(0, CT_TRACKED)
 _ORIGINAL = ct_state(CT_TRACKED, CT_REPLY | CT_RELATED | CT_INVALID)
+_OPENING = ct_state(CT_TRACKED | CT_NEW, CT_REPLY | CT_RELATED | CT_INVALID)
 
 
 def endpoint_zone(dpid: int, end: Endpoint) -> int:
@@ -99,10 +101,20 @@ def leaving(last: Position, tracking: Tracking, delivery: tuple[Action, ...]) ->
         rules.append(looking_up.rule(*look_up, match=(family, WHOLE), rank=1))
         rules.append(delivering.rule(*_commit(zone, tracking.label), match=original, rank=2))
         if probing:
-            # The two ends see a chain recover up to a second apart. Meanwhile, replies must not take the standby.
-            down = (*original, (LIVENESS_FIELD, NO_PORT, NO_PORT))
-            rules.append(delivering.rule(*_commit(zone, tracking.label | TRUSTED), match=down, rank=3))
+            rules += _while_down(delivering, tracking, family, delivery)
     return looking_up.jump(), rules
+
+
+def _while_down(delivering: Position, tracking: Tracking, family: Term, delivery: tuple[Action, ...]) -> Iterator[Rule]:
+    """The rules for a packet that has come through a chain whose probes still say that it is down.
+
+    The two ends see a chain recover up to a second apart. Meanwhile, the replies of its connections must not take the
+    standby. But a connection that has moved stays where it is: a VNF that recovers can send on what it has queued.
+    """
+    down = (family, WHOLE, (LIVENESS_FIELD, NO_PORT, NO_PORT))
+    yield delivering.rule(*delivery, match=(*down, _ORIGINAL), rank=3)
+    for own in ((_OPENING,), (_ORIGINAL, ("ct_label", tracking.label, _ALL_BUT_TRUSTED))):
+        yield delivering.rule(*_commit(tracking.last_zone, tracking.label | TRUSTED), match=(*down, *own), rank=4)
 
 
 def _commit(zone: int, label: int) -> tuple[Action, Action]:

@@ -41,6 +41,18 @@ def test_a_connection_stays_on_the_standby_and_no_new_one_is_split_while_one_end
         assert (nodes(site.probe(), flow), nodes(site, 1), nodes(site, flow + 10)) == (way, "dd", "bb")
 
 
+def test_a_packet_that_was_held_up_in_the_failed_chain_does_not_take_the_replies_back_there():
+    site = MixedSimulation(PROTECTED).settle().probe()
+    held, idle = site.journey("a1", datagram("a1", 4, 1, 80)), nodes(site, 2)
+    held.hop()
+    site.dropping.add("fw@b")
+    assert nodes(site.probe(), 1) == "dd"
+    site.dropping.clear()
+    assert held.finish().instances == ["fw@b"]
+    assert site.journey("c1", answer(held.fields, "c1")).finish().instances == ["fw@d"]
+    assert nodes(site.probe(only_at="a"), 2) == idle == "bb"
+
+
 def test_a_stream_from_the_server_alone_fails_over():
     site = MixedSimulation(PROTECTED).settle().probe()
     download = answer(site.journey("a1", datagram("a1", 6, 1, 80)).finish().fields, "c1")
