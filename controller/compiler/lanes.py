@@ -1,6 +1,6 @@
 """A lane, which is one direction of one chain, as data. `steps` finds its ports, and `lane_rules` makes its rules."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from operator import attrgetter
@@ -224,6 +224,6 @@ def starts_lane(rule: Rule) -> bool:
     return rule.table == PIN or (rule.table == STEER and has_role(ENDPOINT) in rule.match)
 
 
-def is_handover(rule: Rule) -> bool:
-    """Whether a rule has the same match in a lane and in its successor. See `HANDOVER_PRIORITY`."""
-    return rule.priority == HANDOVER_PRIORITY and rule.table in (STEER, PIN)
+def handovers_in(rules: Iterable[Rule]) -> list[Rule]:
+    """The rules that have the same match in a lane and in its successor. See `HANDOVER_PRIORITY`."""
+    return [rule for rule in rules if rule.priority == HANDOVER_PRIORITY and rule.table in (STEER, PIN)]

@@ -30,7 +30,7 @@ from controller.rules.actions import (
     UnknownAction,
 )
 from controller.rules.groups import Group, GroupType
-from controller.rules.rule import Rule, Term
+from controller.rules.rule import REPORTING_REMOVAL, Rule, Term
 
 _OVS_NAMES = {
     "in_port": "in_port_oxm",
@@ -63,7 +63,7 @@ def in_table_order(lines: Iterable[str]) -> list[str]:
 
 def rule_text(rule: Rule) -> str:
     head = [f"cookie={rule.cookie:#x},table={rule.table},priority={rule.priority}"]
-    if rule.reports_removal:
+    if rule.table in REPORTING_REMOVAL:
         head.append("send_flow_rem")
     if rule.port is not None:
         head.append(f"in_port={_port(rule.port)}")

@@ -11,7 +11,7 @@ from controller.openflow.action_codec import decode_actions, encode_actions, pac
 from controller.openflow.fields import decode_terms, encode_term
 from controller.rules.actions import Action, Port
 from controller.rules.groups import Bucket, Group, GroupType
-from controller.rules.rule import TEMPORARY, Rule
+from controller.rules.rule import REPORTING_REMOVAL, TEMPORARY, Rule
 
 VERSION = 4
 """OpenFlow 1.3, as a message's header gives it."""
@@ -33,8 +33,10 @@ _ONF, _BUNDLE_CONTROL, _BUNDLE_ADD, _ATOMIC_AND_ORDERED = 0x4F4E4600, 2300, 2301
 _HEADER = struct.Struct("!BBHI")  # version, type, length, xid
 _MULTIPART = struct.Struct("!HH4x")  # type, flags
 _DUMP_START = _HEADER.size + _MULTIPART.size
-# After the header: cookie, its mask, table, command, two timeouts, priority, buffer, output port and group, flags.
-_FLOW = struct.Struct("!BBHIQQBBHHHIIIH2x")
+# After the header: cookie, its mask, table, command, idle and hard timeout, priority, three ids that we leave at "any"
+# (buffer, output port and group), flags, and the start of the match.
+_FLOW = struct.Struct("!BBHIQQBB2xHH12sH2xHH")
+_NO_IDS = _ANY.to_bytes(4) * 3
 # What `dumped_entries` keeps: table, priority, two timeouts, flags, cookie, and the length of the match that follows.
 _ENTRY = struct.Struct("!BHHHH4xQ2xH")
 _SHORTEST_ENTRY = 56
@@ -42,19 +44,20 @@ _TEMPORARY_COOKIE = TEMPORARY.to_bytes(8)[:2]
 _ACTIONS = struct.Struct("!HH4x")  # an instruction's type and length
 _BUNDLED = struct.Struct("!BBHIIII2xH")  # the header, the vendor, its type, the bundle, flags
 _MATCH = struct.Struct("!HH")  # type, length
+_EMPTY_MATCH = _MATCH.pack(_OXM_MATCH, _MATCH.size) + bytes(4)
+_PADDINGS = [bytes(-length % 8) for length in range(8)]
 _GROUP = struct.Struct("!HBxI")  # the command of a request or the length of a reply, type, id
 _BUCKET = struct.Struct("!HHII4x")  # length, weight, watched port, watched group
 
 
 def add(rule: Rule, xid: int, hard_timeout: int = 0) -> bytes:
     """Add a rule, in place of any that is in its slot. With a `hard_timeout`, it goes after that many seconds."""
-    body = _match(rule) + _instructions(rule.actions, rule.write_actions, rule.goto)
-    return _flow_mod(rule, xid, _ADD, 0, body, hard_timeout)
+    return _flow_mod(rule, xid, _ADD, 0, _instructions(rule.actions, rule.write_actions, rule.goto), hard_timeout)
 
 
 def delete(rule: Rule, xid: int) -> bytes:
     """Delete the rule in this slot, if it still has this cookie."""
-    return _flow_mod(rule, xid, _DELETE_STRICT, _WHOLE_COOKIE, _match(rule))
+    return _flow_mod(rule, xid, _DELETE_STRICT, _WHOLE_COOKIE, b"")
 
 
 def add_group(group: Group, xid: int) -> bytes:
@@ -86,7 +89,7 @@ def bundled(message: bytes, bundle: int, xid: int) -> bytes:
 
 def read_rules(xid: int) -> bytes:
     """Ask for every rule of every table, with its counters."""
-    everything = struct.pack("!B3xII4xQQ", _ALL_TABLES, _ANY, _ANY, 0, 0) + _padded_match(b"")
+    everything = struct.pack("!B3xII4xQQ", _ALL_TABLES, _ANY, _ANY, 0, 0) + _EMPTY_MATCH
     return _message(_MULTIPART_REQUEST, xid, _MULTIPART.pack(_FLOW_STATS, 0) + everything)
 
 
@@ -149,7 +152,7 @@ def dumped_rule(entry: bytes) -> Rule:
         else:
             inexact = True
     rule = Rule(cookie, table, priority, port, tuple(terms), actions, goto, write_actions, inexact)
-    return rule._replace(inexact=True) if rule.reports_removal and not flags & _SEND_FLOW_REMOVED else rule
+    return rule._replace(inexact=True) if table in REPORTING_REMOVAL and not flags & _SEND_FLOW_REMOVED else rule
 
 
 def dumped_groups(message: bytes) -> Iterator[Group]:
@@ -175,31 +178,23 @@ def _records(data: bytes, start: int, shortest: int) -> Iterator[bytes]:
         start = end
 
 
-def _flow_mod(rule: Rule, xid: int, command: int, cookie_mask: int, body: bytes, hard_timeout: int = 0) -> bytes:
-    flags = _SEND_FLOW_REMOVED if rule.reports_removal else 0
-    cookie, table, priority = rule[:3]
-    size = _FLOW.size + len(body)
+def _flow_mod(rule: Rule, xid: int, command: int, cookie_mask: int, instructions: bytes, timeout: int = 0) -> bytes:
+    terms = _port_term(rule.port) + b"".join(map(encode_term, rule.match))
+    match_length = 4 + len(terms)  # with its type and this length, but without the padding
+    body = terms + _PADDINGS[match_length % 8] + instructions
+    flags = _SEND_FLOW_REMOVED if rule.table in REPORTING_REMOVAL else 0
     return (
         _FLOW.pack(
-            VERSION, _FLOW_MOD, size, xid, cookie, cookie_mask, table, command,
-            0, hard_timeout, priority, _ANY, _ANY, _ANY, flags,
+            VERSION, _FLOW_MOD, _FLOW.size + len(body), xid, rule.cookie, cookie_mask, rule.table, command,
+            timeout, rule.priority, _NO_IDS, flags, _OXM_MATCH, match_length,
         )
         + body
     )  # fmt: skip
 
 
-def _match(rule: Rule) -> bytes:
-    return _padded_match(_port_term(rule.port) + b"".join(map(encode_term, rule.match)))
-
-
 @lru_cache(maxsize=4096)
 def _port_term(port: Port | None) -> bytes:
     return encode_term(("in_port", port, None)) if isinstance(port, int) else b""
-
-
-def _padded_match(terms: bytes) -> bytes:
-    length = _MATCH.size + len(terms)  # unlike an action's, it leaves out the padding
-    return _MATCH.pack(_OXM_MATCH, length) + terms + b"\0" * (-length % 8)
 
 
 @lru_cache(maxsize=4096)  # most rules only send to a port, so they share these bytes

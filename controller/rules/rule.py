@@ -30,6 +30,8 @@ PIN = 210
 FAILOVER = 211
 RETURN = 212
 TABLES = (GATE, CLASSIFY, STEER, ARP, ANSWER, PUNT, LEARN, HOSTS, PIN, FAILOVER, RETURN)
+REPORTING_REMOVAL = (GATE, CLASSIFY)
+"""A switch reports the deletion of a rule from these, which could send packets the wrong way rather than drop them."""
 
 TOP = 0xFFFF
 """The highest priority. Gates have it, so that no other application's rule takes packets out of a chain."""
@@ -67,11 +69,6 @@ class Rule(NamedTuple):
     def slot(self) -> tuple[int, int, Port | None, tuple[Term, ...]]:
         """What identifies the rule on a switch: adding a rule replaces the one in its slot."""
         return self.table, self.priority, self.port, self.match
-
-    @property
-    def reports_removal(self) -> bool:
-        """Whether the switch reports its deletion, which could send packets the wrong way rather than drop them."""
-        return self.table in (GATE, CLASSIFY)
 
     def dropping(self) -> "Rule":
         """The rule that drops what this one matches."""

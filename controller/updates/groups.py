@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from controller.rules.actions import ToGroup
-from controller.rules.groups import Group, by_id, required_groups
+from controller.rules.groups import BRANCHING, Group, by_id, required_groups
 from controller.rules.rule import Rule
 from controller.updates.model import SwitchView, Wanted
 
@@ -21,7 +21,9 @@ def missing_groups(view: SwitchView, wanted: Wanted) -> frozenset[Group]:
 def dependent_rules(wanted: Wanted, missing: frozenset[Group]) -> Iterator[tuple[Rule, Group]]:
     """Each wanted rule that cannot work without one of the `missing` groups, together with that group."""
     groups, absent = by_id(wanted.groups), by_id(missing)
-    for rule in wanted.rules if absent else ():
+    rules = wanted.rules if absent else ()
+    branching = {rule for rule in rules for action in rule.actions if type(action) in BRANCHING}
+    for rule in branching:
         for group_id in required_groups(rule.actions, groups):
             if group_id in absent:
                 yield rule, absent[group_id]

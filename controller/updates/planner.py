@@ -8,8 +8,8 @@ from typing import NamedTuple
 from controller.compiler.carrier import mid_lane_outputs
 from controller.compiler.choice.selector import chosen_lane_ids
 from controller.compiler.cookies import SHARED, lane_id
-from controller.compiler.endpoints.classifier import feeds_lane, is_classifier, passes_other_traffic
-from controller.compiler.lanes import ENDPOINT, ROLE_FIELD, has_role, is_handover, starts_lane
+from controller.compiler.endpoints.classifier import classifiers_in, feeds_lane, is_classifier, passes_other_traffic
+from controller.compiler.lanes import ENDPOINT, ROLE_FIELD, handovers_in, has_role, starts_lane
 from controller.compiler.roles import expected_roles
 from controller.rules.actions import IN_PORT, Action, Clone, OutputToOne, Port, SetField
 from controller.rules.changes import Change
@@ -19,6 +19,8 @@ from controller.updates.groups import dependent_rules, missing_groups, unused_gr
 from controller.updates.ingress import next_classifier
 from controller.updates.model import INSTALLING, NOTHING, NextSteps, SwitchView, Target, Wait, WaitLevel, Wanted
 from controller.updates.selectors import chosen_lanes, hold_up_selectors, lasting_pins, pair_selectors, report_on_lanes
+
+_LANE_TABLES = frozenset((STEER, PIN))
 
 
 class _Difference(NamedTuple):
@@ -104,8 +106,8 @@ def _difference(view: SwitchView, rules: frozenset[Rule], wanted: Wanted) -> _Di
         extra |= view.change.add - wanted.rules
     groups = missing_groups(view, wanted)
     handovers = {}
-    if handing_over := list(filter(is_handover, missing)):
-        old = {rule.slot: rule for rule in extra if is_handover(rule)}
+    if handing_over := handovers_in(missing):
+        old = {rule.slot: rule for rule in handovers_in(extra)}
         # A pin waits even for an empty slot, since a connection can still have its label from an earlier plan.
         handovers = {rule: old.get(rule.slot) for rule in handing_over if rule.slot in old or rule.table == PIN}
     needs_group = list(dependent_rules(wanted, groups))
@@ -117,17 +119,15 @@ def _hold_up_incomplete_lanes(diff: _Difference, steps: NextSteps) -> None:
     refusals = {refused: Wait(WaitLevel.BLOCKED, cause) for refused, cause in diff.view.refused.items()}
     ungated: dict[Port | None, Wait] = {}
     unmarked: dict[Term, Wait] = {}  # for the rules that match the role of several cables, and no port
-    incomplete = set()
-    for rule in diff.missing.difference(diff.handovers) if diff.handovers else diff.missing:
-        wait = refusals.get(rule, INSTALLING) if refusals else INSTALLING  # usually empty, and hashing a rule is slow
-        if rule.table in (STEER, PIN) and rule.cookie != SHARED:
-            if refusals:
-                steps.hold_up(rule.cookie, wait)
-            incomplete.add(rule.cookie)
-        elif rule.table == GATE and rule.port is not None:
-            ungated[rule.port] = wait
-            if (role := _role_of(rule)) not in (None, ENDPOINT):
-                unmarked[has_role(role)] = wait
+    missing = diff.missing.difference(diff.handovers) if diff.handovers else diff.missing
+    incomplete = {rule.cookie for rule in missing if rule.table in _LANE_TABLES} - {SHARED}
+    for rule in missing if refusals else ():
+        if rule.table in _LANE_TABLES and rule.cookie != SHARED and rule in refusals:
+            steps.hold_up(rule.cookie, refusals[rule])
+    for gate in [rule for rule in missing if rule.table == GATE and rule.port is not None]:
+        ungated[gate.port] = refusals.get(gate, INSTALLING)
+        if (role := _role_of(gate)) not in (None, ENDPOINT):
+            unmarked[has_role(role)] = ungated[gate.port]
     steps.waits.update(dict.fromkeys(incomplete.difference(steps.waits), INSTALLING))  # the least serious wait
     for rule in diff.wanted.rules if ungated else ():
         if rule.table == STEER and rule.cookie != SHARED and (refusals or rule.cookie not in incomplete):
@@ -215,7 +215,7 @@ def _old_pins(
 
 def _ingress_change(target: Target, diff: _Difference, dead: set[int], steps: NextSteps) -> Change | None:
     """The change to a switch's classifiers that is safe now, if there is one."""
-    ports = {rule.port for rule in diff.missing | diff.extra if is_classifier(rule)}
+    ports = {rule.port for rules in (diff.missing, diff.extra) for rule in classifiers_in(rules)}
     if not diff.wanted.lanes.isdisjoint(target.down):
         ports |= {rule.port for rule in diff.wanted.rules if rule.cookie in target.down and is_classifier(rule)}
     if not ports:
@@ -236,7 +236,7 @@ def _ingress_change(target: Target, diff: _Difference, dead: set[int], steps: Ne
         add |= rules - existing[port]
         remove |= existing[port] - rules
     # While the matches stay as they are, each rule can be replaced by itself, which saves a bundle's round trip.
-    atomic = {rule.slot for rule in add} != {rule.slot for rule in remove}
+    atomic = len(add) != len(remove) or {rule.slot for rule in add} != {rule.slot for rule in remove}
     return Change(frozenset(add), frozenset(remove), atomic) if add or remove else None
 
 
@@ -247,7 +247,7 @@ def _inner_change(
     add = diff.missing.difference(
         diff.view.refused,
         early,
-        (rule for rule in diff.missing if is_classifier(rule)),
+        classifiers_in(diff.missing),
         (rule for rule, group in diff.needs_group if group in diff.view.refused),
     )
     if not diff.extra:

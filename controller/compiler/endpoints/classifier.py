@@ -119,6 +119,11 @@ def is_classifier(rule: Rule) -> bool:
     return rule.table == CLASSIFY and rule.port is not None
 
 
+def classifiers_in(rules: Iterable[Rule]) -> list[Rule]:
+    """The rules for which `is_classifier` holds. Few are in that table, so this saves most calls."""
+    return [rule for rule in rules if rule.table == CLASSIFY and is_classifier(rule)]
+
+
 def feeds_lane(rule: Rule) -> bool:
     """Whether a classifier's rule passes its packets on to a lane."""
     return rule.goto == STEER
