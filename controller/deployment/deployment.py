@@ -89,7 +89,7 @@ class Deployment:
     def is_due(self, now: float) -> bool:
         """Start the audits that are due, and tell whether the time alone has made work for `step`."""
         for switch in self.switches.values():
-            switch.audit(now)
+            switch.audit(now, updating=self.steps.busy)
         drained = any(self._stepped_at < since + self._drain <= now for since in self.steps.idle_since.values())
         drained |= any(self._stepped_at < deadline <= now for deadline in self.steps.lingering.values())
         # Counts wait for the end of an update: reading back its new rules would double the time that it takes.

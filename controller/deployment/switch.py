@@ -23,6 +23,8 @@ SILENT_SECONDS = 3
 """How long a switch may take to answer."""
 GRACE_SECONDS = 10
 """How long a switch may take to connect: Open vSwitch waits up to 8 s between attempts."""
+_AUDIT_DELAY_SECONDS = 2
+"""How long an audit waits for the end of an update, which it would slow down by reading back the new rules."""
 
 
 class Channel(Protocol):
@@ -127,11 +129,11 @@ class SwitchState:
 
     def audit_soon(self, now: float) -> None:
         """Bring the next audit forward."""
-        self._audit_at = min(self._audit_at, now)
+        self._audit_at = min(self._audit_at, now - _AUDIT_DELAY_SECONDS)
 
-    def audit(self, now: float) -> None:
+    def audit(self, now: float, *, updating: bool) -> None:
         """Read the tables if it is time to, and give the rules that were refused another try."""
-        if now >= self._audit_at and not self.reads_pending:
+        if now >= self._audit_at + updating * _AUDIT_DELAY_SECONDS and not self.reads_pending:
             self._retrying |= now >= self._refused_at + AUDIT_SECONDS / 2
             self._audit_at = now + AUDIT_SECONDS
             self.read(now)
