@@ -14,8 +14,7 @@ from placement.solvers.search.encoding import EncodedScenario
 
 def routes_of(encoded: EncodedScenario, plan: EncodedPlan) -> Routes:
     """The routes of all requests. Fixed instances keep their keys, and new ones get higher numbers."""
-    names, fixed = encoded.names, encoded.fixed
-    unused = max([len(encoded.scenario.instances), *(number for _, number in fixed)]) + 1
+    names, fixed, unused = encoded.names, encoded.fixed, encoded.first_unused_number
     nodes, instances = plan.placement["node"].tolist(), plan.placement["cpu"].tolist()
     ends = [names[end] for end in encoded.arcs["end"].tolist()]
     walks, buffer = plan.walks.tolist(), plan.buffer.tolist()
@@ -62,9 +61,7 @@ def plan_of(encoded: EncodedScenario, routes: Routes) -> EncodedPlan:
     placement, walks = encoded.empty_placement(), np.zeros(encoded.chains, arrays.WALK)
     buffer: list[int] = []
     instances = {key: number for number, key in enumerate(encoded.fixed)}
-    tails = np.repeat(np.arange(len(encoded.names)), np.diff(encoded.first_arc)).tolist()
-    hops = zip(tails, encoded.arcs["end"].tolist(), strict=True)
-    arcs = {(encoded.names[tail], encoded.names[end]): arc for arc, (tail, end) in enumerate(hops)}
+    arcs = {hop: arc for arc, hop in enumerate(encoded.hops)}
     layout = encoded.requests[["chain", "first", "length", "parts", "copies"]].tolist()
     for request, (chain, first, length, parts, copies) in zip(encoded.free, layout, strict=True):
         for part, route in enumerate(routes[request.name] if len(routes[request.name]) <= parts else ()):

@@ -28,6 +28,7 @@ from placement.model.sizes import scale_of, segment_sizes, stage_sizes
 from placement.solvers.interface import InstanceKey, Routes
 from placement.solvers.search import arrays
 from placement.solvers.search.arrays import LARGEST_SIZE, NONE, UNLIMITED, Array
+from topologies.network import Hop
 
 _HOPS_PER_OPENING = 20
 """Where all links are free, a hop is taken to cost this fraction of a typical PoP or instance."""
@@ -86,6 +87,16 @@ class EncodedScenario:
             if positive := sorted(costs[costs > 0].tolist()):
                 return float(positive[len(positive) // 2])
         return 1
+
+    @cached_property
+    def hops(self) -> list[Hop]:
+        """The two ends of each arc, by name."""
+        return [(name, other) for name in self.names for other in self.scenario.network.neighbours[name]]
+
+    @cached_property
+    def first_unused_number(self) -> int:
+        """From this number on, no `InstanceKey` belongs to an existing or a pinned instance."""
+        return max([len(self.scenario.instances), *(number for _, number in self.fixed)]) + 1
 
     def empty_placement(self) -> Array:
         """A placement with only the ingresses and egresses filled in."""

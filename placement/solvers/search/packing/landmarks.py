@@ -1,22 +1,34 @@
 """A plan in seconds on any network, for a search that must stop before it has the distances between all nodes.
 
 It finds the shortest paths from a few *landmarks* only, and joins two nodes by way of the best of those. Each stage
-takes the first PoP with room along that path, or else a detour to the first host with room in a ranking.
+takes the first PoP with room along that path, or else a detour to the first host with room in a ranking. It does not
+search around a full link or for a faster route: a request that breaks such a limit is rejected, or ends the attempt.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from chainsteer.garbage import paused_gc
-from placement.model.plan import Segment
+from placement.model.availability import availability_of, may_need_standby, meets_availability
+from placement.model.delays import has_delay_limit, meets_delay_limit
+from placement.model.limits import apart_stages, distinct_stages, together_stages
+from placement.model.plan import Segment, stage_nodes
+from placement.model.scenario import Request
+from placement.model.sizes import crossings, stage_sizes
 from placement.paths.shortest import Digraph
-from placement.solvers.interface import Route, Routes
+from placement.solvers.interface import InstanceKey, Route, Routes
 from placement.solvers.search.arrays import Array
 from placement.solvers.search.encoding import EncodedScenario
 from placement.solvers.search.graph import elected_nodes
+from topologies.network import Hop
 
 _LANDMARKS = 64
+_SMALLER_PARTS = 4
+"""How often the size of a split request's parts may be halved, when one finds no room."""
 
 
 class _Paths:
@@ -40,89 +52,166 @@ class _Paths:
         return up + down[-2::-1]
 
 
-class _Hosts:
-    """The CPUs that are left, and the instances that have room. Only a node that is open is offered on the way."""
+class _Pools:
+    """The instances of one VNF type that have room, and the nodes that can start another."""
 
-    def __init__(self, encoded: EncodedScenario, ranking: list[int], elected: list[int]) -> None:
-        self._ranking = ranking
-        self._free: list[int] = encoded.nodes["free"].tolist()
-        self._units: list[int] = encoded.pools["units"].max(axis=1).tolist()
-        self._least = int(encoded.requests["size"].min())
-        self._offered = [0] * len(self._free)
-        """What a new instance serves at each node: 0 unless the node is open and has a free CPU."""
-        for node in elected:
-            self._offered[node] = self._units[node]
-        self._spare: defaultdict[str, list[list[tuple[int, int]]]] = defaultdict(lambda: [[] for _ in self._free])
-        """By type and node, a stack with the room and the number of each instance that is not full."""
+    def __init__(self, encoded: EncodedScenario, vnf: int, free_cpus: list[int]) -> None:
+        kind, pools = encoded.vnfs[vnf], encoded.pools[:, vnf]
+        self._free_cpus = free_cpus
+        """By node. All types share this list."""
+        self._cpus, self._left, self._is_shared = int(kind["cpus"]), int(kind["left"]), bool(kind["is_shared"])
+        self._new_units: list[int] = (pools["units"] * pools["may_start"]).tolist()
+        self._spare: defaultdict[int, list[tuple[int, InstanceKey]]] = defaultdict(list)
+        """By node, a stack with the room and the key of each instance that is not full."""
+        fixed = encoded.instances[: len(encoded.fixed)]
+        room = (fixed["units"] - fixed["load"]) * (fixed["vnf"] == vnf)
+        for number in np.argsort(room, kind="stable")[np.count_nonzero(room == 0) :].tolist():
+            self._spare[int(fixed["node"][number])].append((int(room[number]), encoded.fixed[number]))
+
+    def has_room(self, node: int, size: int) -> bool:
+        """Whether a running or a new instance at the node can take a stage."""
+        if size <= self._new_units[node] and self._cpus <= self._free_cpus[node] and self._left > 0:
+            return True
+        spare = self._spare.get(node)
+        return size <= spare[-1][0] if spare else False
+
+    def take(self, node: int, size: int, new_key: InstanceKey) -> InstanceKey:
+        """Put a stage on a node that has room, and return its instance."""
+        spare = self._spare[node]
+        if spare and size <= spare[-1][0]:
+            room, key = spare.pop()
+        else:
+            room, key = self._new_units[node], new_key
+            self._free_cpus[node] -= self._cpus
+            self._left -= 1
+        if room > size and self._is_shared:
+            spare.append((room - size, key))
+        return key
+
+
+class _Placer:
+    """Places request after request. What a failed attempt has taken is not given back, which errs on the safe side."""
+
+    def __init__(self, encoded: EncodedScenario, paths: _Paths, ranking: list[int], elected: list[int]) -> None:
+        self._encoded, self._scenario, self._paths, self._ranking = encoded, encoded.scenario, paths, ranking
+        free_cpus = encoded.nodes["free"].tolist()
+        self._pools = {name: _Pools(encoded, vnf, free_cpus) for name, vnf in encoded.vnf.items()}
+        self._open = {*elected, *np.flatnonzero(encoded.nodes["used"]).tolist()}
         self._passed: defaultdict[tuple[str, int], int] = defaultdict(int)
+        """By type and magnitude of size, how many hosts at the top of the ranking have had no room."""
+        self._numbers = count(encoded.first_unused_number)
+        self._link_room = dict(zip(encoded.hops, encoded.arcs["room"].tolist(), strict=True))
 
-    def along(self, path: list[int], vnf: str, size: int) -> int | None:
-        """The position of the first node of a path that has room for a stage."""
-        spare, offered = self._spare[vnf], self._offered
-        for position, node in enumerate(path):
-            if size <= offered[node] or (spare[node] and size <= spare[node][-1][0]):
-                return position
-        return None
+    def routes(self, request: Request, largest_part: int) -> tuple[Route, ...]:
+        """The parts of a request, or none if it finds no room within its limits."""
+        parts, left, failures = [], request.size, 0
+        while left:
+            size = min(left, max(1, largest_part >> failures))
+            if route := self._part(request, None if size == request.size else size):
+                parts.append(route)
+                left -= size
+            elif request.split and failures < _SMALLER_PARTS:
+                failures += 1
+            else:
+                return ()
+        return tuple(parts)
 
-    def anywhere(self, vnf: str, size: int) -> int | None:
-        """The first host of the ranking that has room. One that had none is not asked again for a similar size."""
-        spare, kind = self._spare[vnf], (vnf, size.bit_length())
-        for place in range(self._passed[kind], len(self._ranking)):
-            node = self._ranking[place]
-            if (self._free[node] and size <= self._units[node]) or (spare[node] and size <= spare[node][-1][0]):
-                self._passed[kind] = place
+    def _part(self, request: Request, size: int | None) -> Route | None:
+        """A chain, with a standby if it needs one."""
+        route = self._chain(request, size, ())
+        if route is None or not may_need_standby(request):
+            return route
+        if request.standby or not meets_availability(request, availability_of(self._scenario, route)):
+            standby = self._chain(request, size, [self._encoded.node[name] for name in stage_nodes(route)])
+            if standby is None:
+                return None
+            route = replace(route, standby=standby)
+        return route if meets_availability(request, availability_of(self._scenario, route)) else None
+
+    def _chain(self, request: Request, size: int | None, excluded: Collection[int]) -> Route | None:
+        encoded, between = self._encoded, self._paths.between
+        path = between(encoded.node[request.ingress], encoded.node[request.egress])
+        # A chain may not visit one NAT twice, and different nodes are the simplest way to different instances.
+        apart, together = [*apart_stages(request), *distinct_stages(self._scenario, request)], together_stages(request)
+        nodes: list[int] = []
+        instances, segments = [], []
+        for vnf, units in zip(request.chain, stage_sizes(self._scenario, request, size), strict=True):
+            banned = [*excluded, *_earlier(apart, nodes)] if apart else excluded
+            host = self._host(vnf, units, path, banned, _earlier(together, nodes) if together else [])
+            if host is None:
+                return None
+            if host in path:
+                position = path.index(host)
+                segment, path = path[: position + 1], path[position:]
+            else:
+                segment, path = between(path[0], host), between(host, path[-1])
+            nodes.append(host)
+            segments.append(self._named(segment))
+            instances.append(self._pools[vnf].take(host, units, (encoded.names[host], next(self._numbers))))
+        route = Route(tuple(instances), (*segments, self._named(path)), size)
+        if has_delay_limit(request) and not meets_delay_limit(self._scenario, request, route.path):
+            return None
+        return route if "capacity" not in encoded.limits or self._take_links(request, route) else None
+
+    def _host(self, vnf: str, size: int, path: list[int], banned: Collection[int], required: list[int]) -> int | None:
+        """The `required` node if there is one, else the first open one on the path, else the first of the ranking."""
+        has_room = self._pools[vnf].has_room
+        for node in required or path:
+            if node in self._open and has_room(node, size) and node not in banned:
+                return node
+        kind = vnf, size.bit_length()
+        for place in () if required else range(self._passed[kind], len(self._ranking)):
+            if not has_room(node := self._ranking[place], size):
+                self._passed[kind] += place == self._passed[kind]
+            elif node not in banned:
+                self._open.add(node)
                 return node
         return None
 
-    def take(self, node: int, vnf: str, size: int) -> int:
-        """Put a stage on a node that has room, and return the number of its instance there."""
-        spare = self._spare[vnf][node]
-        if spare and size <= spare[-1][0]:
-            room, number = spare.pop()
-        else:
-            self._free[node] -= 1
-            room, number = self._units[node], self._free[node]
-            self._offered[node] = room if number else 0
-        if room - size >= self._least:
-            spare.append((room - size, number))
-        return number
+    def _take_links(self, request: Request, route: Route) -> bool:
+        """Take a route's units off its links, if they all have room."""
+        carried: Counter[Hop] = Counter()
+        for hop, units in crossings(self._scenario, request, route.segments, route.size):
+            carried[hop] += units
+        if any(units > self._link_room[hop] for hop, units in carried.items()):
+            return False
+        for hop, units in carried.items():
+            self._link_room[hop] -= units
+        return True
+
+    def _named(self, nodes: list[int]) -> Segment:
+        return tuple(map(self._encoded.names.__getitem__, nodes))
+
+
+def _earlier(groups: list[list[int]], nodes: list[int]) -> list[int]:
+    """The nodes of the stages so far that are in a group with the next stage."""
+    return [nodes[position] for group in groups if len(nodes) in group for position in group if position < len(nodes)]
 
 
 @paused_gc()
 def landmark_routes(encoded: EncodedScenario) -> Routes | None:
-    """Routes that ignore the optional limits, for a scenario that can be annealed and has no pinned requests.
+    """Valid routes for all requests, the pinned ones included.
 
-    There are none if the requests are in several components, or if first fit runs out of CPUs.
+    There are none if the free requests are in several components, or if one that must be served finds no room.
     """
-    names, degree = encoded.names, np.diff(encoded.first_arc)
-    graph = Digraph(len(names), np.repeat(np.arange(len(names)), degree), encoded.arcs["end"], encoded.arcs["cost"])
+    nodes, degree = encoded.nodes, np.diff(encoded.first_arc)
+    graph = Digraph(len(nodes), np.repeat(np.arange(len(nodes)), degree), encoded.arcs["end"], encoded.arcs["cost"])
     component = graph.components()
     is_inside = component == component[encoded.ingress[0]]
     if not (is_inside[encoded.ingress].all() and is_inside[encoded.egress].all()):
         return None
     # Most paths pass the nodes with the most links. The shuffle spreads the landmarks where all have equally many.
-    shuffle = np.random.RandomState(0).permutation(len(names))
+    shuffle = np.random.RandomState(0).permutation(len(nodes))
     paths = _Paths(graph, np.lexsort((shuffle, -degree, ~is_inside))[: min(_LANDMARKS, is_inside.sum())])
-    offered = np.maximum(1, encoded.nodes["free"] * encoded.pools["units"].max(axis=1))
-    keys = np.array([shuffle, -degree, encoded.nodes["opening"] / offered, ~is_inside])
+    offered = np.maximum(1, nodes["free"] * encoded.pools["units"].max(axis=1, initial=0).astype(float))
+    keys = np.array([shuffle, -degree, np.where(nodes["used"], 0, nodes["opening"]) / offered, ~is_inside])
     ranking = encoded.hosts[np.lexsort(keys[:, encoded.hosts])]
-    hosts = _Hosts(encoded, ranking[is_inside[ranking]].tolist(), elected_nodes(encoded, keys).tolist())
-
-    def named(nodes: list[int]) -> Segment:
-        return tuple(map(names.__getitem__, nodes))
-
-    routes = {}
-    for request in sorted(encoded.free, key=lambda request: -request.size):
-        path = paths.between(encoded.node[request.ingress], encoded.node[request.egress])
-        instances, segments = [], []
-        for vnf in request.chain:
-            if (position := hosts.along(path, vnf, request.size)) is not None:
-                segment, path = path[: position + 1], path[position:]
-            elif (host := hosts.anywhere(vnf, request.size)) is not None:
-                segment, path = paths.between(path[0], host), paths.between(host, path[-1])
-            else:
-                return None
-            segments.append(named(segment))
-            instances.append((names[path[0]], hosts.take(path[0], vnf, request.size)))
-        routes[request.name] = (Route(tuple(instances), (*segments, named(path))),)
+    placer = _Placer(encoded, paths, ranking[is_inside[ranking]].tolist(), elected_nodes(encoded, keys).tolist())
+    routes, requests = dict(encoded.pinned), encoded.requests
+    largest_parts = requests["largest_part"].tolist()
+    for number in np.lexsort((-requests["size"], np.isfinite(requests["reject_cost"]))).tolist():
+        request = encoded.free[number]
+        routes[request.name] = placer.routes(request, largest_parts[number])
+        if not routes[request.name] and request.reject_cost is None:
+            return None
     return routes

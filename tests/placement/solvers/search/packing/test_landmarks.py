@@ -1,14 +1,17 @@
 """The rough plan that needs no table of distances."""
 
+from dataclasses import replace
+
 import pytest
 
-from benchmarks.solvers import paper
+from benchmarks.solvers import KINDS, paper
 from placement import check_plan, scenario_from_dict
 from placement.bound import lower_bound
 from placement.solvers.assembly import assemble
 from placement.solvers.interface import Solution
 from placement.solvers.search.encoding import EncodedScenario
 from placement.solvers.search.packing.landmarks import landmark_routes
+from tests.placement.brute_force import rich_scenario, tiny_scenario
 
 
 def routes_on_two_islands(*ends, size=1):
@@ -37,3 +40,35 @@ def test_it_keeps_to_the_component_of_the_requests():
 def test_it_gives_up_when_the_cpus_run_out_or_the_requests_are_in_several_components():
     assert routes_on_two_islands("ab", "ab", "ab", size=3) is None
     assert routes_on_two_islands("ab", "cd") is None
+
+
+def rough_plan(scenario, pinned):
+    routes = landmark_routes(EncodedScenario(scenario, pinned))
+    if routes is not None:
+        assert check_plan(assemble(scenario, "search", Solution(routes))) == []
+        assert {name: routes[name] for name in pinned} == pinned
+    return routes
+
+
+@pytest.mark.parametrize("make", [tiny_scenario, rich_scenario])
+def test_whatever_it_gives_is_valid_with_any_mix_of_keys_and_keeps_pinned_routes(make):
+    found = around_pins = 0
+    for scenario in map(make, range(150)):
+        found += rough_plan(scenario, {}) is not None
+        if len(scenario.requests) > 1 and (pinned := rough_plan(replace(scenario, requests=scenario.requests[:1]), {})):
+            around_pins += rough_plan(scenario, pinned) is not None
+    assert found > 40
+    assert around_pins > 15
+
+
+def test_it_places_split_and_protected_requests_on_types_of_their_own():
+    data = KINDS["every-key"].make(1)
+    del data["vnfs"]["ids"]["max_instances"]
+    for link in data["topology"]["links"]:
+        del link["capacity"]
+    for request in data["requests"]:
+        for key in ("max_delay_ms", "together", "min_availability", "reject_cost"):
+            request.pop(key, None)
+    routes = rough_plan(scenario_from_dict(data), {}).values()
+    assert any(len(parts) > 1 for parts in routes)
+    assert any(route.standby for parts in routes for route in parts)
