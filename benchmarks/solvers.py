@@ -28,7 +28,7 @@ import networkx as nx
 from placement import Infeasible, solve
 from placement.formats import save_plan, scenario_from_dict
 from placement.model.load import Load
-from placement.solvers.search import warm_up
+from placement.solvers.exact import warm_up
 from topologies.sources.catalog import catalog_files
 from topologies.sources.generate import VNF_TYPES, paper_scenario
 
@@ -201,7 +201,14 @@ def every_key(seed: int) -> Data:
     return data
 
 
-BACKBONES = (("polska", 50), ("nobel-us", 90), ("cost266", 160), ("nobel-germany", 120), ("janos-us-ca", 300))
+BACKBONES = (
+    ("polska", 50),
+    ("nobel-us", 90),
+    ("cost266", 160),
+    ("nobel-germany", 120),
+    ("janos-us-ca", 300),
+    ("germany50", 500),
+)
 _BACKBONE_CHAINS = (
     ["firewall", "ids"],
     ["firewall", "nat"],
@@ -213,8 +220,8 @@ _BACKBONE_CHAINS = (
 def real(seed: int) -> Data:
     """An SNDlib backbone with its largest demands. Links cost their length, and their capacities are tight.
 
-    PoPs differ in size and price, and about a third of them would hold all stages. Capacities are drawn around what
-    the cheapest paths would carry.
+    PoPs differ in size and price, and about a third of them would hold all stages. They cost one to three times as
+    much as the links. Capacities are drawn around what the cheapest paths would carry.
     """
     (name, count), random = BACKBONES[seed % len(BACKBONES)], Random(seed)
     given = json.loads(catalog_files()[f"sndlib/{name}"].read_text(encoding="utf-8"))
@@ -236,6 +243,7 @@ def real(seed: int) -> Data:
             graph.edges[hop]["load"] += size
     units = sum(request["size"] * len(request["chain"]) for request in requests)
     price = sum(link["km"] * link["load"] for _, _, link in graph.edges.data()) / 10 / units
+    price *= Random(seed).uniform(1, 3)
     nodes = []
     for node in graph:
         cpus = max(1, round(units / len(graph) / 150)) * random.choice([0, 2, 2, 4, 8, 16])

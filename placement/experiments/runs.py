@@ -5,6 +5,7 @@ import time
 import traceback
 from dataclasses import dataclass, replace
 from functools import cache
+from importlib import import_module
 from typing import Literal, NamedTuple
 
 from chainsteer.errors import InputError
@@ -50,9 +51,7 @@ class Outcome:
 def warm_up(solver: str) -> None:
     """Import and compile what a solver needs, so that no run's time includes that. An own solver is not called."""
     if solver in ("search", "exact"):
-        from placement.solvers import search
-
-        search.warm_up()
+        import_module(f"placement.solvers.{solver}").warm_up()
     load_solver(solver)
     measure(Run(_TINY, solver if solver in SOLVERS else "greedy", 0))
     gc.freeze()  # otherwise, collecting the libraries' objects would sometimes delay a run of a millisecond

@@ -20,6 +20,7 @@ from placement.solvers.cpsat.domains import chain_variables
 from placement.solvers.cpsat.proof import Proof
 from placement.solvers.cpsat.runner import CpSatRunner
 from placement.solvers.interface import Options, Solution
+from placement.solvers.search import compilation
 
 _BRIEF_SEARCH = 0.1
 """The share of its default work that the first search gets."""
@@ -29,28 +30,33 @@ _DEFAULT_WORK = 30
 _FEW_VARIABLES = 6_000
 _NARROW_GAP = 0.003
 """CP-SAT is the method for a model of up to so many variables, and for a plan within this share of the bound."""
+_WIDE_GAP = 0.02
+"""If the brief search leaves more, a full one is unlikely to narrow the gap enough for CP-SAT."""
 
 
 def solve(scenario: Scenario, options: Options) -> Solution:
     """Return the optimum or, when the work or the time runs out, the best solution and the bound proven so far."""
+    options = _after_compiling(options)
     return improve(scenario, options, _first_solution(scenario, options))
 
 
 def improve(scenario: Scenario, options: Options, start: Solution) -> Solution:
     """Like `solve`, but start from a valid solution, which is returned unless a cheaper one is found."""
+    options = _after_compiling(options)
     proof = Proof(scenario, options, start)
 
     def still_open() -> bool:
         return not proof.complete() and not options.must_stop()
 
-    def needs_branching() -> bool:
-        is_far = proof.cost() > proof.result().lower_bound * (1 + _NARROW_GAP)
+    def needs_branching(gap: float = _NARROW_GAP) -> bool:
+        is_far = proof.cost() > proof.result().lower_bound * (1 + gap)
         return is_far and chain_variables(scenario) > _FEW_VARIABLES
 
     if not needs_branching():
         # Most small scenarios are proven in less time than a whole search would take.
         proof.advance(CpSatRunner(options, _BRIEF_WORK))
-    if still_open():
+    # With a time limit, branching has a search beside it, which would only repeat this one.
+    if still_open() and not (options.time_limit is not None and needs_branching(_WIDE_GAP)):
         with suppress(Infeasible):
             proof.offer(_search(scenario, options, 1))
     if still_open() and needs_branching():
@@ -63,30 +69,48 @@ def improve(scenario: Scenario, options: Options, start: Solution) -> Solution:
     return proof.result()
 
 
+def warm_up() -> None:
+    """Compile the kernels of the search and of branch-and-price into numba's cache."""
+    from placement.solvers.branch_and_price import driver
+
+    search.warm_up()
+    driver.load(Options())
+
+
+def _after_compiling(options: Options) -> Options:
+    """Put the clock back by the time that compiling takes. Each search would do that only for itself."""
+    with suppress(compilation.CompilationInterrupted):
+        for kernels in compilation.ALL_KERNELS if options.seconds_left() else ():
+            options = compilation.load(options, kernels)
+    return options
+
+
 def _branch(proof: Proof, scenario: Scenario, options: Options) -> None:
     """Run branch-and-price, or CP-SAT where that does not apply. With a time limit, a longer search runs beside it."""
+    from placement.solvers.branch_and_price import driver
     from placement.solvers.branch_and_price.problem import is_suitable
 
+    try:
+        loaded = driver.load(options) if is_suitable(scenario, options) else None
+    except compilation.CompilationInterrupted:
+        return
+
     def prove(options: Options, work: float) -> None:
-        if is_suitable(scenario, options):
-            with suppress(ImportError):  # a later scipy may move the binding that `simplex` uses
-                from placement.solvers.branch_and_price import driver
+        if loaded:
+            driver.advance(proof, scenario, options, work)
+        else:
+            proof.advance(CpSatRunner(options, work))
 
-                return driver.advance(proof, scenario, options, work)
-        return proof.advance(CpSatRunner(options, work))
-
+    options = loaded or options
     if options.time_limit is None:
         prove(options, _DEFAULT_WORK)
         return
     is_over = threading.Event()
-    shared = _derived(options, lambda: is_over.is_set() or options.must_stop())
+    shared = _derived(options, lambda: is_over.is_set() or proof.complete() or options.must_stop())
     with ThreadPoolExecutor(1, "search") as pool:
-        # Another seed, since it would otherwise begin by repeating the search that is done.
-        searching = pool.submit(search.solve, scenario, replace(shared, seed=options.seed ^ 1))
+        searching = pool.submit(search.solve, scenario, shared, listener=proof.offer)
         try:
             prove(replace(shared, progress=lambda *_: None), math.inf)
-            if proof.complete():
-                is_over.set()
             with suppress(Infeasible):
                 proof.offer(searching.result())
         finally:

@@ -43,7 +43,8 @@ class Branch:
             down, up = (replace(parent, forbidden=(*parent.forbidden, s)) for s in (np.array([self.feature]), others))
             return down, up
         lower, upper = parent.lower.copy(), parent.upper.copy()
-        lower[self.feature], upper[self.feature] = np.ceil(self.value), np.floor(self.value)
+        lower[self.feature] = max(lower[self.feature], np.ceil(self.value))
+        upper[self.feature] = min(upper[self.feature], np.floor(self.value))
         return replace(parent, upper=upper), replace(parent, lower=lower)
 
     def spread(self) -> float:

@@ -1,8 +1,9 @@
 """A linear program that grows between solves, on the HiGHS that comes with scipy.
 
 scipy's public `linprog` cannot start from a basis, and HiGHS's own package, highspy, cannot be loaded beside OR-Tools,
-whose library has the same name. So this module, and no other, uses scipy's private binding. Nothing that it returns is
-trusted: `master` computes the bound from the dual prices by itself, and the checker sees every plan.
+whose library has the same name. So this module, and no other, uses scipy's private binding. `driver.load` tries it
+before use. Nothing that it returns is trusted: `master` computes the bound from the dual prices by itself, and the
+checker sees every plan.
 """
 
 import math
@@ -17,8 +18,7 @@ from placement.paths.shortest import Floats
 Statuses = NDArray[np.int8]
 AT_LOWER, BASIC, AT_UPPER = range(3)
 
-_highs = import_module("scipy.optimize._highspy._core")
-_STATUS = np.array([getattr(_highs.HighsBasisStatus, name) for name in ("kLower", "kBasic", "kUpper")], object)
+_BINDING = "scipy.optimize._highspy._core"
 _SETTINGS = {
     "output_flag": False,
     "presolve": "off",
@@ -33,7 +33,8 @@ class LinearProgram:
     """Minimises a cost under rows of the form `coefficients @ values <= limit`."""
 
     def __init__(self) -> None:
-        self._solver = _highs._Highs()
+        self._highs = import_module(_BINDING)
+        self._solver = self._highs._Highs()
         for name, setting in _SETTINGS.items():
             self._solver.setOptionValue(name, setting)
 
@@ -51,8 +52,9 @@ class LinearProgram:
 
     def start_from(self, columns: Statuses, rows: Statuses) -> None:
         """Start the next solve from a basis."""
-        basis = _highs.HighsBasis()
-        basis.col_status, basis.row_status = _STATUS[columns].tolist(), _STATUS[rows].tolist()
+        basis, kinds = self._highs.HighsBasis(), self._highs.HighsBasisStatus
+        status = np.array([kinds.kLower, kinds.kBasic, kinds.kUpper], object)
+        basis.col_status, basis.row_status = status[columns].tolist(), status[rows].tolist()
         basis.valid, basis.alien = True, False
         self._solver.setBasis(basis)
 
@@ -63,7 +65,7 @@ class LinearProgram:
         solution = self._solver.getSolution()
         prices = np.maximum(-np.nan_to_num(np.array(solution.row_dual)), 0)
         iterations = self._solver.getInfo().simplex_iteration_count
-        is_optimal = self._solver.getModelStatus() == _highs.HighsModelStatus.kOptimal
+        is_optimal = self._solver.getModelStatus() == self._highs.HighsModelStatus.kOptimal
         return np.array(solution.col_value), prices, iterations, is_optimal
 
     def basic(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:

@@ -146,8 +146,11 @@ class BranchingTree:
 
     def _try(self, node: _Node, branch: Branch) -> list[_Node]:
         assert node.start is not None
+        # The node's limits were tightened after its solution was found, so one side of the branch may be empty.
         children = [
             self._solved(Master(self._pool, restrictions, node.start), node, restrictions, _NODE_ROUNDS)
+            if (restrictions.lower <= restrictions.upper).all()
+            else _Node(math.inf, math.inf, node.depth + 1, restrictions)
             for restrictions in branch.children(node.restrictions)
         ]
         self._pseudo_costs.record(branch, self._gains(node, children))

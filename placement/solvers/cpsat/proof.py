@@ -6,6 +6,7 @@ solution of the first that has one is the optimum.
 """
 
 import math
+import threading
 from collections.abc import Collection
 from contextlib import suppress
 
@@ -36,22 +37,23 @@ class Proof:
         self._scenario = scenario
         self._options = options
         self._costs = CostTicks(scenario)
-        self._best = start
+        self._best, self._ticks = start, self._costs.of(start)
+        self._offering = threading.Lock()
         self._bound = max(options.lower_bound, start.lower_bound)
         """The best bound that came from elsewhere. The floor cannot hold it where ticks are rounded."""
         self._floor = self._costs.at_least(self._bound)
 
     def offer(self, solution: Solution) -> None:
-        """Keep a solution if it is cheaper than the best, and its bound if that is higher."""
-        self._bound = max(self._bound, solution.lower_bound)
-        self._floor = max(self._floor, self._costs.at_least(self._bound))
-        if self._costs.of(solution) < self._costs.of(self._best):
-            self._best = solution
+        """Keep a solution if it is cheaper than the best, and its bound if that is higher. Any thread may call this."""
+        with self._offering:
+            self._bound = max(self._bound, solution.lower_bound)
+            self._floor = max(self._floor, self._costs.at_least(self._bound))
+            if solution.routes is not self._best.routes and (ticks := self._costs.of(solution)) < self._ticks:
+                self._best, self._ticks = solution, ticks
 
     def complete(self) -> bool:
         """Whether the best solution is known to be optimal."""
-        ticks = self._costs.of(self._best)
-        return ticks <= self._floor or self._costs.amount(ticks) <= self._bound
+        return self._ticks <= self._floor or self.cost() <= self._bound
 
     def result(self) -> Solution:
         """The best solution, with a bound that holds for the scenario, not only under the pins."""
@@ -60,7 +62,7 @@ class Proof:
 
     def cost(self) -> float:
         """What the best solution costs."""
-        return self._costs.amount(self._costs.of(self._best))
+        return self._costs.amount(self._ticks)
 
     def status(self) -> str:
         """The cost and the floor, in words."""
@@ -76,7 +78,7 @@ class Proof:
 
     def advance_within(self, runner: CpSatRunner, pops: Collection[str]) -> float:
         """Look for a better solution that has no other PoPs than these. Returns a cost that none of those is below."""
-        scenario, options, ceiling = self._scenario, self._options, self._costs.of(self._best) - 1
+        scenario, options, ceiling = self._scenario, self._options, self._ticks - 1
         domains = pruned_domains(scenario, options.pinned, self._costs.amount(ceiling))
         try:
             model = PlacementModel(scenario, options, (domain.within(pops) for domain in domains), pack_compactly)
@@ -90,7 +92,7 @@ class Proof:
         return self._costs.amount(int(min(result.floor, ceiling + 1)))
 
     def _raise_ceilings(self, runner: CpSatRunner, parts: Parts, most_work: float) -> None:
-        first, gap = self._floor, self._costs.of(self._best) - 1 - self._floor
+        first, gap = self._floor, self._ticks - 1 - self._floor
         # A restriction cannot raise the floor, so it only looks for a better solution.
         for step, share in enumerate(_SHARES_OF_THE_GAP if parts.relaxed else (1,)):
             ceiling = first + (gap if share == 1 else math.floor(gap * share))
@@ -108,7 +110,7 @@ class Proof:
         model.minimise()
         opening = self._costs.at_least(least_opening(scenario, Walks.by_cost(scenario)))
         for parameters, work in ((CLAUSES, _CLAUSE_WORK), (RELAXATION, most_work)):
-            ceiling = min(ceiling, self._costs.of(self._best) - 1)
+            ceiling = min(ceiling, self._ticks - 1)
             if ceiling < self._floor:
                 return
             model.program.add_linear_constraint(

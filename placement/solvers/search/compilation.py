@@ -50,12 +50,15 @@ def relaxation(encoded: EncodedScenario, graph: SearchGraph) -> object:
     return list(Dual(problem, domain).ascend(domain, prices=0, iterations=1, first_step=1, cutoff=0))
 
 
+ALL_KERNELS: tuple[Kernels, ...] = (rebuilding, annealing, relaxation)
+
+
 def warm_up() -> None:
     """Compile the kernels into numba's cache, so that no search has to wait for that."""
     from placement.paths.dijkstra import warm_up as warm_up_paths
 
     warm_up_paths()
-    for kernels in (rebuilding, annealing, relaxation):
+    for kernels in ALL_KERNELS:
         load(Options(), kernels)
 
 
@@ -71,7 +74,7 @@ def load(options: Options, kernels: Kernels) -> Options:
 
     def watch() -> None:
         began.append(time.monotonic())
-        options.progress(0, "compiling the search (first use only, up to a minute)")
+        options.progress(0, "compiling the search (first use only, up to two minutes)")
         if options.interrupted.is_set():
             raise CompilationInterrupted
 

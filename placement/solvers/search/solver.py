@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -53,12 +54,17 @@ _BRIEF_ROUNDS = 0.1
 """The share of their default work, and of the time, that the rounds get where branching is likely to do better."""
 _POLISHING_HEAT = 0.5
 
+Listener = Callable[[Solution], None]
 
-def solve(scenario: Scenario, options: Options, effort: float = 1) -> Solution:
-    """Search for `effort` times the default work, or for the time limit if there is one."""
+
+def solve(scenario: Scenario, options: Options, effort: float = 1, listener: Listener | None = None) -> Solution:
+    """Search for `effort` times the default work, or for the time limit if there is one.
+
+    While it branches, it tells the `listener` of each better plan or bound.
+    """
     if len(options.pinned) == len(scenario.requests):
         return Solution(options.pinned)
-    search = _Search(scenario, options, effort)
+    search = _Search(scenario, options, effort, listener)
     start = search.paper_routes()
     search.run(start, may_give_up=True)
     if search.cost == math.inf:
@@ -86,8 +92,9 @@ def improve(scenario: Scenario, options: Options, start: Routes, effort: float =
 class _Search:
     """The best plan and the best bound so far, and the arrays that it takes to find better ones."""
 
-    def __init__(self, scenario: Scenario, options: Options, effort: float) -> None:
+    def __init__(self, scenario: Scenario, options: Options, effort: float, listener: Listener | None = None) -> None:
         self.options = options
+        self._listener = listener
         self.cost = math.inf
         self._best: Routes | EncodedPlan | None = None
         self._bound = options.lower_bound
@@ -186,16 +193,14 @@ class _Search:
 
     @cached_property
     def _has_landmark_plan(self) -> bool:
-        if not self._anneals or self.options.pinned or not is_slow_to_start(self._encoded):
+        if not is_slow_to_start(self._encoded):
             return False
         self.options.progress(0, "making a rough plan, since there is no time for a better one")
         if (routes := landmark_routes(self._encoded)) is None:
             return False
-        if self._encoded.limits:
-            self._offer(routes)
-        else:  # the search is over, so the cost is not worth a pass over the plan
-            self._best, self.cost = routes, sys.float_info.max
-        return self._best is not None
+        # The search is over, so the cost is not worth a pass over the plan.
+        self._best, self.cost = routes, sys.float_info.max
+        return True
 
     def _is_late(self) -> bool:
         return whole_budget(self._encoded, self.options, math.inf).used(0) == 1
@@ -310,9 +315,15 @@ class _Search:
         if may_give_up and self.cost == math.inf:  # CP-SAT may need the time
             budget = replace(budget, deadline=math.inf)
         branching = Branching(self._encoded, graph, self._plan(), self.cost, self._bound)
-        before = self._done
+        before, told = self._done, (math.inf, 0.0)
+        routes: Routes = {}
         for share in branching.run(budget, self.options.seed):
             self._report(before + (1 - before) * share, branching.cost, branching.bound)
+            if self._listener and branching.plan is not None and (branching.cost, branching.bound) != told:
+                if branching.cost < told[0]:
+                    routes = routes_of(self._encoded, branching.plan)
+                self._listener(Solution(routes, branching.bound))
+                told = branching.cost, branching.bound
         if branching.cost < self.cost:
             self._best, self.cost = branching.plan, branching.cost
         self._bound = branching.bound

@@ -14,6 +14,7 @@ _ROUNDING_ERROR = 1e-10
 """The share of a bound's magnitude that is taken off it. Its error is at most 1e-16 of that for each addition."""
 _NORM_SMOOTHING = 0.05
 _TINY = np.float32(1e-25)  # keeps a direction that decays from becoming subnormal, which is slow on some CPUs
+_MOST_PRICE = np.float32(1e30)  # a price that overflowed would make the bound infinite, which means "no plan"
 
 
 @inline
@@ -55,6 +56,7 @@ def _move(prices: Array, gradient: Array, direction: Array, scales: Array, smoot
     for index in range(len(prices)):
         towards = direction[index] + share * (gradient[index] - direction[index]) + _TINY
         price = prices[index] + length * towards * scales[index]
+        price = _MOST_PRICE if price > _MOST_PRICE else price
         direction[index], prices[index], gradient[index] = towards, price if price > zero else zero, zero
 
 

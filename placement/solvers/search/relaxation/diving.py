@@ -14,10 +14,12 @@ from placement.solvers.search.encoding import EncodedScenario
 from placement.solvers.search.rebuilding.rebuilder import Advice, Rebuilder, Schedule
 from placement.solvers.search.relaxation.arrays import Domain, RelaxedProblem
 from placement.solvers.search.relaxation.dual import Dual, Relaxed
-from placement.solvers.search.relaxation.tree import CHILD_STEP, FRACTIONAL, ROOT_ITERATIONS, ROOT_STEP
+from placement.solvers.search.relaxation.tree import FRACTIONAL, ROOT_ITERATIONS, ROOT_STEP
 
 _DIVE_ITERATIONS = 45
 _SET_ITERATIONS = 140
+_DIVE_STEP = 0.4
+"""Longer than the step of a branch, since a dive fixes many sites at once."""
 _DIVE_NOISE = 0.3
 _MOST_REPEATS = 3
 """After so many dives in a row have ended in known sets, one of those is tried again."""
@@ -123,14 +125,14 @@ class Diver:
                 self._rebuilt += _WORK_OF_A_RUN
                 return replace(relaxed, domain=domain)
             opened[max(free, key=lambda site: means[site] + noise * self._rng.random())] = 1
-            step = CHILD_STEP * self.scale
+            step = _DIVE_STEP * self.scale
             relaxed = yield from self._dual.ascend(domain, relaxed.prices, _DIVE_ITERATIONS, step, self.cutoff)
             if relaxed.bound > self.cutoff or relaxed.bound == math.inf:
                 return None
 
     def _try(self, relaxed: Relaxed, start: EncodedPlan | None, budget: WorkBudget) -> Iterator[None]:
         """Find the prices of a set and, unless they rule it out, make a short run on it."""
-        step, cutoff = CHILD_STEP * self.scale, self.cutoff if start is None else math.inf
+        step, cutoff = _DIVE_STEP * self.scale, self.cutoff if start is None else math.inf
         relaxed = yield from self._dual.ascend(relaxed.domain, relaxed.prices, _SET_ITERATIONS, step, cutoff)
         if relaxed.bound <= cutoff and relaxed.bound < math.inf:
             work = min(_ATTEMPT_WORK * len(self._dual.problem.stages), budget.work / _LEAST_ATTEMPTS)

@@ -13,10 +13,10 @@ from placement.solvers.search.relaxation.arrays import Domain, RelaxedProblem
 from placement.solvers.search.relaxation.dual import Dual, Relaxed
 
 ROOT_ITERATIONS = 700
-_CHILD_ITERATIONS = 120
-_RETRY_FACTOR = 4
+_CHILD_ITERATIONS = 80
+_RETRY_FACTOR = 6
 ROOT_STEP = 1.0
-CHILD_STEP = 0.4
+_CHILD_STEP = 0.15
 """The first step of an ascent, as a share of the cost of a good plan."""
 FRACTIONAL = 0.05
 """A mean counts as whole if it is this near to a whole number."""
@@ -62,7 +62,7 @@ class BoundTree:
         while self._queue and self._queue[0].bound <= min(self.cutoff, self._floor):
             branch = heapq.heappop(self._queue)
             self._present = branch.bound
-            step = self.scale * (CHILD_STEP if branch.serial else ROOT_STEP)
+            step = self.scale * (_CHILD_STEP if branch.serial else ROOT_STEP)
             ascent = self.dual.ascend(branch.domain, branch.prices, branch.iterations, step, self.cutoff)
             try:
                 while True:

@@ -11,13 +11,15 @@ import pytest
 from placement import check_plan, solve
 from placement.model.scenario import Request, Scenario, Vnf
 from placement.solvers import exact, search
-from placement.solvers.assembly import assemble
-from placement.solvers.branch_and_price import driver, pricing, tree
+from placement.solvers.assembly import assemble, solution_of
+from placement.solvers.branch_and_price import driver, pricing, simplex, tree
+from placement.solvers.branch_and_price.branching import SITE, Branch
 from placement.solvers.branch_and_price.problem import is_suitable
 from placement.solvers.branch_and_price.rounding import _fullest
 from placement.solvers.cpsat import find_any_plan
 from placement.solvers.cpsat.proof import Proof
 from placement.solvers.interface import Options, Solution
+from placement.solvers.search import compilation
 from placement.solving.pipeline import solve_with
 from tests.placement.brute_force import NEW_KEYS, optimum, tiny_scenario
 from tests.placement.handmade import network, request, scenario
@@ -132,6 +134,53 @@ def test_ctrl_c_while_branching_gives_the_best_plan_so_far(always_branching, mon
     monkeypatch.setattr(tree.Master, "solve", lambda *given: options.interrupted.set() or real(*given))
     assert check_plan(solve_with(ring(0), "exact", options)) == []
     assert options.interrupted.is_set()
+
+
+@pytest.mark.slow
+def test_loading_compiles_all_that_a_real_tree_needs():
+    assert driver.load(Options()) is not None
+    next(bounds_without_the_optimum(ring(0), 10_000))
+    assert len(pricing.find_walks.signatures) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("binding", ["scipy.optimize.moved_away", "math"])
+def test_cpsat_takes_over_if_scipy_moves_or_changes_its_binding(binding, always_branching, monkeypatch):
+    monkeypatch.setattr(simplex, "_BINDING", binding)
+    assert driver.load(Options()) is None
+    assert solve(ring(0, requests=3), "exact").optimal
+
+
+@pytest.mark.slow
+def test_the_time_for_compiling_is_given_back_to_every_part(monkeypatch):
+    """Each kernel says that it took a day."""
+    monkeypatch.setattr(compilation, "load", lambda options, _: replace(options, started=options.started + 86_400))
+    left = []
+    monkeypatch.setattr(Proof, "advance", lambda self, runner: left.append(runner.options.seconds_left()))
+    monkeypatch.setattr(search, "solve", lambda case, *_: find_any_plan(case, Options()))
+    exact.solve(ring(0, requests=2), Options(time_limit=3600))
+    assert min(left) > 86_400
+
+
+@pytest.mark.slow
+def test_a_branch_outside_the_limits_of_its_node_has_an_empty_side():
+    case = ring(0)
+    searching = tree.BranchingTree(case, find_any_plan(case, Options()).routes, 10**5, lambda: False, math.inf)
+    root = searching._lowest()
+    down, up = searching._try(root, Branch(0, 1.5, SITE, 1))
+    assert (down.restrictions.upper[0], up.bound) == (root.restrictions.upper[0], math.inf)
+
+
+@pytest.mark.slow
+def test_it_gives_up_when_the_bound_of_the_search_stays_far_ahead(monkeypatch):
+    monkeypatch.setattr(driver, "_SMALL_MODEL", 0)
+    monkeypatch.setattr(driver, "_TRIAL_SHARE", 0)
+    monkeypatch.setattr(tree.BranchingTree, "divide_lowest", None)
+    monkeypatch.setattr(tree.BranchingTree, "dive", lambda self: None)
+    best = solve(ring(1), "exact")
+    proof = Proof(ring(1), Options(), Solution(solution_of(best).routes, best.cost.total - 1))
+    driver.advance(proof, ring(1), Options(), 1000)
+    assert proof.result().lower_bound == best.cost.total - 1
 
 
 @pytest.mark.parametrize("keys", [{"split": True}, {"standby": True}, {"min_availability": 0.9}])

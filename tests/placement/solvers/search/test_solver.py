@@ -202,11 +202,13 @@ def test_improving_makes_a_poor_plan_cheaper():
 
 
 @pytest.mark.slow
-def test_branching_repeats_too():
-    scenario = scenario_from_dict(KINDS["real"].make(0))
+def test_branching_repeats_too_and_tells_a_listener_of_valid_plans_and_bounds():
+    scenario, heard = scenario_from_dict(KINDS["real"].make(0)), []
     first = searched(scenario, 0.05)
-    assert first == searched(scenario, 0.05)
-    assert first.lower_bound > lower_bound(scenario)
+    options = Options(lower_bound=lower_bound(scenario))
+    assert first == assemble(scenario, "search", search.solve(scenario, options, 0.05, heard.append))
+    assert first.lower_bound >= heard[-1].lower_bound > options.lower_bound
+    assert not any(check_plan(assemble(scenario, "search", solution)) for solution in heard)
 
 
 @pytest.mark.parametrize("kind", ["medium", "every-key"])

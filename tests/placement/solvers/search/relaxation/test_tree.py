@@ -54,6 +54,11 @@ def test_no_plan_beats_it_with_each_key_alone(key, monkeypatch):
         assert_holds(rich_scenario(seed, (key,)), rich_optimum(seed, (key,)), monkeypatch)
 
 
+def test_a_step_that_overflows_the_prices_proves_nothing():
+    given = scenario(network("ab"), request("x", "ab", "f"), request("y", "ba", "g"))
+    assert proven(given, 1e60) <= solve(given, "exact").cost.total
+
+
 def test_it_sees_that_requests_compete_for_a_link():
     triangle = network("abc", {"ab": {}, "bc": {}, "ac": {"capacity": 1}}, every={"opening_cost": 0})
     assert proven(scenario(triangle, request("x", "ac", "f"), request("y", "ac", "f")), 30) == pytest.approx(
