@@ -37,29 +37,38 @@ _WIDE_GAP = 0.02
 def solve(scenario: Scenario, options: Options) -> Solution:
     """Return the optimum or, when the work or the time runs out, the best solution and the bound proven so far."""
     options = _after_compiling(options)
-    return improve(scenario, options, _first_solution(scenario, options))
+    return _finish(Proof(scenario, options, _first_solution(scenario, options)), scenario, options)
 
 
 def improve(scenario: Scenario, options: Options, start: Solution) -> Solution:
     """Like `solve`, but start from a valid solution, which is returned unless a cheaper one is found."""
     options = _after_compiling(options)
     proof = Proof(scenario, options, start)
+    if _needs_branching(proof, scenario):  # the method must suit the scenario's gap, not that of a poor start
+        with suppress(Infeasible):
+            proof.offer(_search(scenario, options, _BRIEF_SEARCH))
+    return _finish(proof, scenario, options)
+
+
+def _needs_branching(proof: Proof, scenario: Scenario, gap: float = _NARROW_GAP) -> bool:
+    is_far = proof.cost() > proof.result().lower_bound * (1 + gap)
+    return is_far and chain_variables(scenario) > _FEW_VARIABLES
+
+
+def _finish(proof: Proof, scenario: Scenario, options: Options) -> Solution:
+    """Choose a method by the gap that is left, and run it."""
 
     def still_open() -> bool:
         return not proof.complete() and not options.must_stop()
 
-    def needs_branching(gap: float = _NARROW_GAP) -> bool:
-        is_far = proof.cost() > proof.result().lower_bound * (1 + gap)
-        return is_far and chain_variables(scenario) > _FEW_VARIABLES
-
-    if not needs_branching():
+    if not _needs_branching(proof, scenario):
         # Most small scenarios are proven in less time than a whole search would take.
         proof.advance(CpSatRunner(options, _BRIEF_WORK))
     # With a time limit, branching has a search beside it, which would only repeat this one.
-    if still_open() and not (options.time_limit is not None and needs_branching(_WIDE_GAP)):
+    if still_open() and not (options.time_limit is not None and _needs_branching(proof, scenario, _WIDE_GAP)):
         with suppress(Infeasible):
             proof.offer(_search(scenario, options, 1))
-    if still_open() and needs_branching():
+    if still_open() and _needs_branching(proof, scenario):
         _branch(proof, scenario, options)
         return proof.result()
     proof.advance(CpSatRunner.by_default(options, _DEFAULT_WORK))

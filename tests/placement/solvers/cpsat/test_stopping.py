@@ -82,7 +82,7 @@ def test_an_ilp_with_no_time_or_too_many_variables_says_so(monkeypatch):
 
 
 def test_ctrl_c_during_the_proof_gives_the_best_plan_so_far(once_solving):
-    options, start = Options(time_limit=10_000), solve(HARD, "random")
+    options, start = Options(time_limit=300), solve(HARD, "random")
     once_solving(options.interrupted.set)
     plan = optimum_from(start, options)
     assert options.interrupted.is_set()
