@@ -67,7 +67,7 @@ def solve(scenario: Scenario, options: Options, effort: float = 1, listener: Lis
     search = _Search(scenario, options, effort, listener)
     start = search.paper_routes()
     search.run(start, may_give_up=True)
-    if search.cost == math.inf:
+    if search.cost == math.inf and not search.is_over():
         try:
             start = _any_routes(scenario, search.options)
         except Infeasible as failure:
@@ -134,11 +134,11 @@ class _Search:
         """
         if start is not None:
             self._offer(start)
-        if self._is_over() or not self._load(compilation.rebuilding) or (graph := self._graph) is None:
+        if self.is_over() or not self._load(compilation.rebuilding) or (graph := self._graph) is None:
             return
         if self.cost == math.inf:
             self._make_first_plan(graph)
-        if self._is_over() or (self._anneals and not self._load(compilation.annealing)):
+        if self.is_over() or (self._anneals and not self._load(compilation.annealing)):
             return
         can_branch = branching_work(self._encoded) > 0
         if can_branch and not self._suits_annealer() and not is_few(self._encoded):
@@ -147,7 +147,7 @@ class _Search:
                 self._run_rounds(graph, start, 1, may_give_up)
         else:
             self._run_rounds(graph, start, 1, may_give_up)
-        if self._is_worth_branching() and not self._is_over() and self._load(compilation.relaxation):
+        if self._is_worth_branching() and not self.is_over() and self._load(compilation.relaxation):
             self._branch(graph, may_give_up)
 
     def polish(self, start: Routes) -> None:
@@ -155,7 +155,7 @@ class _Search:
         from placement.solvers.search.rebuilding.rebuilder import Rebuilder, Schedule
 
         self._offer(start)
-        if self._is_over() or not self._load(compilation.rebuilding) or (graph := self._graph) is None:
+        if self.is_over() or not self._load(compilation.rebuilding) or (graph := self._graph) is None:
             return
         rebuilder = Rebuilder(self._encoded, graph, self._target, self.options.seed, self._plan())
         budget = whole_budget(self._encoded, self.options, POLISHING_WORK * self._effort)
@@ -205,7 +205,8 @@ class _Search:
     def _is_late(self) -> bool:
         return whole_budget(self._encoded, self.options, math.inf).used(0) == 1
 
-    def _is_over(self) -> bool:
+    def is_over(self) -> bool:
+        """Whether the plan is at the bound, or the time is up and there is a plan, if only a rough one."""
         return (self._is_late() and self._has_plan()) or (self.cost < math.inf and self.cost <= self._target)
 
     def _suits_annealer(self) -> bool:
@@ -258,7 +259,7 @@ class _Search:
         rebuilder = self._from_nothing(graph)
         schedule = Schedule(opening_from=0 if self.options.pinned else 1, starts_strict=True)
         for _ in rebuilder.run(WorkBudget(0, self.options.must_stop), schedule):
-            if self._is_over():
+            if self.is_over():
                 return None
         return rebuilder.placement()
 
@@ -286,7 +287,7 @@ class _Search:
         first: Annealing | EncodedPlan | None = self._plan()
         if self._anneals:
             given = plan_of(encoded, start).placement if start else self._tight_placement(graph)
-            if self._is_over():
+            if self.is_over():
                 return
             with paused_gc():
                 problem = AnnealingProblem(encoded)
@@ -321,7 +322,7 @@ class _Search:
             self._report(before + (1 - before) * share, branching.cost, branching.bound)
             if self._listener and branching.plan is not None and (branching.cost, branching.bound) != told:
                 if branching.cost < told[0]:
-                    routes = routes_of(self._encoded, branching.plan)
+                    routes = consolidated(self._scenario, routes_of(self._encoded, branching.plan), self.options.pinned)
                 self._listener(Solution(routes, branching.bound))
                 told = branching.cost, branching.bound
         if branching.cost < self.cost:

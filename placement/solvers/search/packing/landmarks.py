@@ -5,6 +5,7 @@ takes the first PoP with room along that path, or else a detour to the first hos
 search around a full link or for a faster route: a request that breaks such a limit is rejected, or ends the attempt.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import replace
@@ -97,8 +98,10 @@ class _Placer:
         free_cpus = encoded.nodes["free"].tolist()
         self._pools = {name: _Pools(encoded, vnf, free_cpus) for name, vnf in encoded.vnf.items()}
         self._open = {*elected, *np.flatnonzero(encoded.nodes["used"]).tolist()}
-        self._passed: defaultdict[tuple[str, int], int] = defaultdict(int)
-        """By type and magnitude of size, how many hosts at the top of the ranking have had no room."""
+        self._hosts_left: dict[tuple[str, int], list[int]] = {}
+        """By type and magnitude of size, the ranking without the hosts that have had no room, the best last."""
+        self._least_size: dict[tuple[str, int], int] = {}
+        """The size for which each of those lists was last made."""
         self._numbers = count(encoded.first_unused_number)
         self._link_room = dict(zip(encoded.hops, encoded.arcs["room"].tolist(), strict=True))
 
@@ -159,10 +162,20 @@ class _Placer:
         for node in required or path:
             if node in self._open and has_room(node, size) and node not in banned:
                 return node
+        if required:
+            return None
         kind = vnf, size.bit_length()
-        for place in () if required else range(self._passed[kind], len(self._ranking)):
-            if not has_room(node := self._ranking[place], size):
-                self._passed[kind] += place == self._passed[kind]
+        host = self._first_left(self._hosts_left.get(kind, []), vnf, size, banned)
+        if host is None and size < self._least_size.get(kind, math.inf):  # it may fit where a larger stage did not
+            self._hosts_left[kind], self._least_size[kind] = self._ranking[::-1], size
+            host = self._first_left(self._hosts_left[kind], vnf, size, banned)
+        return host
+
+    def _first_left(self, hosts: list[int], vnf: str, size: int, banned: Collection[int]) -> int | None:
+        """Open the last of the hosts that can take a stage, and delete those after it that have no room."""
+        for place in reversed(range(len(hosts))):
+            if not self._pools[vnf].has_room(node := hosts[place], size):
+                del hosts[place]
             elif node not in banned:
                 self._open.add(node)
                 return node

@@ -15,6 +15,7 @@ from placement.solvers import cpsat, search
 from placement.solvers.assembly import assemble, solution_of
 from placement.solvers.interface import Options
 from placement.solvers.search.annealing import annealer
+from placement.solvers.search.packing.consolidation import consolidated
 from placement.solvers.search.rebuilding import rebuilder
 from placement.solving.pipeline import solve_with
 from tests.placement.brute_force import NEW_KEYS, optimum, rich_optimum, rich_scenario, seeds, tiny_scenario
@@ -225,6 +226,25 @@ def test_a_search_that_is_slow_to_start_and_has_no_time_still_gives_a_valid_plan
     if kind != "large-constrained":  # the rough plan breaks its limits, so it needs the shortest paths after all
         monkeypatch.setattr(search.solver, "build_graph", None)
     assert searched(scenario_from_dict(KINDS[kind].make(0)), time_limit=0).chains
+
+
+def test_ctrl_c_while_compiling_gives_the_rough_plan(monkeypatch):
+    def interrupted(options, _):
+        options.interrupted.set()
+        raise search.compilation.CompilationInterrupted
+
+    monkeypatch.setattr(search.solver, "_PAPER_UP_TO", 0)
+    monkeypatch.setattr(search.effort, "_SLOW_START_FROM", 0)
+    monkeypatch.setattr(search.compilation, "load", interrupted)
+    assert searched(MEDIUM).chains
+
+
+@pytest.mark.slow
+def test_a_listener_gets_plans_with_no_needless_instance():
+    scenario, heard = scenario_from_dict(KINDS["real"].make(0)), []
+    search.solve(scenario, Options(), 0.3, heard.append)
+    assert heard
+    assert consolidated(scenario, heard[-1].routes, {}) == heard[-1].routes
 
 
 def test_with_time_left_the_rough_plan_changes_nothing(monkeypatch):

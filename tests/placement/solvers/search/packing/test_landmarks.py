@@ -10,6 +10,7 @@ from placement.bound import lower_bound
 from placement.solvers.assembly import assemble
 from placement.solvers.interface import Solution
 from placement.solvers.search.encoding import EncodedScenario
+from placement.solvers.search.packing import landmarks
 from placement.solvers.search.packing.landmarks import landmark_routes
 from tests.placement.brute_force import rich_scenario, tiny_scenario
 
@@ -40,6 +41,26 @@ def test_it_keeps_to_the_component_of_the_requests():
 def test_it_gives_up_when_the_cpus_run_out_or_the_requests_are_in_several_components():
     assert routes_on_two_islands("ab", "ab", "ab", size=3) is None
     assert routes_on_two_islands("ab", "cd") is None
+
+
+def star(hosts, requests):
+    nodes = [{"name": f"h{number}", **host} for number, host in enumerate(hosts)]
+    topology = {"nodes": [{"name": "hub", "cpus": 0}, *nodes], "links": [["hub", node["name"]] for node in nodes]}
+    ends = {"ingress": "hub", "egress": "hub", "chain": ["f"]}
+    requests = [{"name": f"r{number}", **ends, **request} for number, request in enumerate(requests)]
+    return scenario_from_dict({"topology": topology, "requests": requests})
+
+
+def test_a_host_that_was_too_small_for_one_stage_still_gets_a_smaller_one():
+    small, large = ({"cpus": 1, "units_per_cpu": units, "opening_cost": cost} for units, cost in ((2, 10), (3, 1000)))
+    assert rough_plan(star([small] * 5 + [large], [{"size": 3}, {"size": 2}]), {})
+
+
+def test_full_hosts_are_not_asked_again_when_the_best_one_is_barred_to_standbys(monkeypatch):
+    asked, has_room = [], landmarks._Pools.has_room
+    monkeypatch.setattr(landmarks._Pools, "has_room", lambda *args: asked.append(args) or has_room(*args))
+    assert rough_plan(star([{"cpus": 1000}] + [{"cpus": 1}] * 300, [{"size": 3, "standby": True}] * 300), {})
+    assert len(asked) < 20 * 300
 
 
 def rough_plan(scenario, pinned):
