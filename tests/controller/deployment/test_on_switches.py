@@ -1,5 +1,7 @@
 """The status against real Open vSwitch: dead ports, loss, foreign rules, long names and tunnels."""
 
+import re
+
 import pytest
 
 from controller.compiler.choice.probes import probe_ports
@@ -169,6 +171,11 @@ def test_the_status_follows_a_failover_a_dead_tap_and_an_instance_that_lingers()
     site.ovs.vsctl("del-port", next(probe_ports(old.plan)).peer)
     site.status(lambda status: "doctor --fix" in (chain_entry(status, "safe")["cause"] or ""))
     assert controller_command("doctor", *files, "--fix").returncode == 0
+    site.ovs.vsctl("set", "interface", next(probe_ports(old.plan)).name, "bfd:mult=9")
+    advice = controller_command("doctor", *files, "--fix")
+    assert advice.returncode == 0
+    site.ovs.vsctl(*re.findall(r"note: .* another timing .*\n +ovs-vsctl (.*)", advice.stdout)[0].split())
+    assert "another timing" not in controller_command("doctor", *files).stdout
     site.status(lambda status: status["in_force"] and active(status) == [False])
     site.reload(new)
     site.status(lambda status: [each["instance"] for each in status["old_instances"]] == ["state@b"])
