@@ -48,6 +48,7 @@ def test_packets_that_are_on_slow_links_during_an_update_arrive_by_one_plan():
         run(
             "tc", "-batch", "-", stdin="".join(f"qdisc add dev {interface(*p)} root netem delay 20ms\n" for p in CABLES)
         )
+        rig.traffic.count_afresh()  # a device drops packets while its queue is being replaced
         for plan, instances in ((new, ["ids@d", "fw@c"]), (old, ["fw@a", "ids@b"])):
             rig.reload(plan)
             rig.settle()
