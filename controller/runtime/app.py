@@ -59,7 +59,7 @@ class Steering(App):  # type: ignore[misc]
     @_on(events.EventOFPPortStateChange)
     def port_changed(self, event: Any) -> None:
         if session := self._sessions.get(event.datapath):
-            self._switches.ports_changed(event.datapath.id, session, _ports(event.datapath))
+            self._switches.ports_changed(event.datapath.id, session, partial(_ports, event.datapath))
 
     @_on(events.EventOFPBarrierReply)
     def barrier_passed(self, event: Any) -> None:

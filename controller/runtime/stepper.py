@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 
 from controller.deployment.deployment import Deployment
@@ -27,6 +27,7 @@ class Stepper:
         self._dirty = True
         self._step_by = math.inf
         self._unconfirmed: set[int] = set()
+        self._deferred: dict[Hashable, Callable[[], None]] = {}
         deployment.step(time.monotonic())
 
     @contextmanager
@@ -38,6 +39,9 @@ class Stepper:
         """
         with self._lock:
             start = time.monotonic()
+            for key in list(self._deferred):
+                self._deferred.pop(key)()
+                self.wake()
             yield start - self._paused_seconds
             self._paused_seconds += max(0, time.monotonic() - start - _PAUSE_AFTER_SECONDS)
 
@@ -47,6 +51,16 @@ class Stepper:
         with self.locked() as now:
             yield now
             self.wake()
+
+    def defer(self, key: Hashable, change: Callable[[], None]) -> None:
+        """Leave a change to the next holder of the lock, in place of one with the same key, and ask for a step.
+
+        Events that each waited for the lock would take turns with the steps, so a burst would cost a step for each.
+        """
+        is_first = not self._deferred
+        self._deferred[key] = change
+        if is_first:
+            self._wakes.put(None)
 
     def wait(self) -> None:
         """Wait until a step is asked for, or for a moment. Unlike the methods below, it must not have the lock."""

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from controller.compiler.cookies import is_ours
 from controller.deployment.ports import ReportedPort
@@ -60,11 +60,16 @@ class SwitchEvents:
                 switch.disconnect(now)
             self._extra_connections.remove(session)
 
-    def ports_changed(self, dpid: int, session: Session, ports: Mapping[int, ReportedPort]) -> None:
-        with self._stepper.changing():
+    def ports_changed(self, dpid: int, session: Session, read_ports: Callable[[], Mapping[int, ReportedPort]]) -> None:
+        """Have the ports read before the next step. Hundreds can change at once, such as the probes of a dead VNF."""
+
+        def change() -> None:
+            ports = read_ports()
             if switch := self._switch(dpid, session):
                 switch.ports = ports
             self._extra_connections.ports_changed(session, ports)
+
+        self._stepper.defer(session, change)
 
     def barrier_passed(self, dpid: int, session: Session, xid: int) -> None:
         with self._stepper.locked() as now:

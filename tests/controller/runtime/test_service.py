@@ -1,6 +1,7 @@
 """The service's own decisions, with a clock and connections that the test moves."""
 
 import json
+import threading
 from importlib import import_module
 from types import SimpleNamespace
 
@@ -92,6 +93,29 @@ def test_a_switch_that_does_not_answer_is_silent(harness):
     harness.connect()
     harness.tick(4)
     assert (harness.switch()[0], harness.service.state()) == ("silent", "degraded")
+
+
+def test_a_burst_of_port_changes_waits_for_no_step_and_is_read_once(harness):
+    session, reads = harness.connect(), []
+    harness.answer(session)
+    before = harness.switch()[1]
+
+    def read_ports():
+        reads.append(harness.now)
+        return {number: ReportedPort(port.name, False, "is down") for number, port in REAL_PORTS.items()}
+
+    def burst():
+        for _ in range(100):
+            harness.service.switches.ports_changed(dpid("a"), session, read_ports)
+
+    events = threading.Thread(target=burst, daemon=True)
+    with harness.service._stepper.locked():
+        events.start()
+        events.join(60)
+        assert not events.is_alive()
+    harness.tick()
+    assert len(reads) == 1
+    assert harness.switch()[1] > before
 
 
 def test_whichever_of_three_duplicates_is_left_is_served(harness):
