@@ -71,7 +71,7 @@ class EventLog:
         self._chains = chains
 
     def _log_old_instances(self, deployment: Deployment, now: float) -> None:
-        if deployment.retired:
+        if deployment.retired and not deployment.steps.busy:  # reading the old rules would slow each step
             unused = {old.name for old in deployment.old_instances(now) if not old.in_use}
             for name in sorted(unused - self._unused):
                 log.info("instance %r can be switched off", name)

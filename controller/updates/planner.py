@@ -82,13 +82,15 @@ def next_steps(
     for dpid, diff in diffs.items():
         may_stop_traffic = dpid in target.switches or plan_has_its_switches
         ingress = _ingress_change(target, diff, dead, steps) if may_stop_traffic else None
+        if diff.view.change or diff.view.wait:  # it can take no change now
+            steps.busy |= not diff.view.wait
+            continue
         change = (ingress or _inner_change(target, diff, drained, early, pins))._replace(
             add_groups=diff.missing_groups.difference(diff.view.refused),
             remove_groups=unused_groups(diff.view, diff.wanted),
         )
-        if not change.is_empty and not diff.view.change and not diff.view.wait:
-            steps.changes[dpid] = change
-        steps.busy |= bool((not change.is_empty or diff.view.change) and not diff.view.wait)
+        if not change.is_empty:
+            steps.changes[dpid], steps.busy = change, True
     # This comes last, because a lane's own classifier must not wait for itself.
     for diff in diffs.values():
         for rule in diff.missing:
@@ -158,20 +160,20 @@ def _idle_lanes(
 ) -> dict[int, float]:
     """The old lanes that nothing feeds. Until a lane's ingress switch has been read, it may still be in use."""
     old, fed, ingress_seen = set(), set(), set()
+    all_read = target.switches.keys() <= diffs.keys()
     for diff in diffs.values():
         for rule in diff.extra:
             if rule.cookie == SHARED or rule.cookie in target.lanes:
                 continue
             if not is_classifier(rule):
                 old.add(rule.cookie)
-                if starts_lane(rule):
+                if not all_read and starts_lane(rule):
                     ingress_seen.add(rule.cookie)
             elif feeds_lane(rule):
                 fed.add(rule.cookie)
         fed.update(rule.cookie for rule in diff.handovers.values() if rule)
     for lanes in chosen_lanes(chain(*(diff.extra for diff in diffs.values())), old).values():
         fed |= lanes
-    all_read = target.switches.keys() <= diffs.keys()
     return {lane: before.get(lane, now) for lane in old - fed if all_read or lane in ingress_seen or lane in before}
 
 
