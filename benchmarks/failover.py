@@ -23,6 +23,7 @@ from functools import partial
 from itertools import chain, pairwise
 from random import Random
 
+from benchmarks.figures import report
 from controller.compiler.choice.probes import probe_ports
 from emulation.lab.isolation import run_isolated
 from emulation.lab.programs import run, start, wait_until
@@ -34,12 +35,6 @@ from tests.controller.support.site import interface, udp
 
 KINDS = ("fw", "rt", "nat")
 PROTECTED = {vnf: (f"a1 b {vnf} c1 | a1 d {vnf} c1", udp(5000 + number)) for number, vnf in enumerate(KINDS)}
-
-
-def report(what, value, most, unit):
-    """Print a figure, and say whether it met its target."""
-    print(f"{what}: {value:.3g} {unit} (target {most} {unit}){'' if value <= most else '  MISSED'}", flush=True)
-    return value <= most
 
 
 def flow_on_first_chain(site, request, vnf=None):

@@ -1,6 +1,6 @@
 """For `controller.py clients`: keep the controller on loopback as busy as HTTP clients can, for two minutes at most.
 
-python benchmarks/hostile_clients.py TOKEN
+python benchmarks/steering/hostile_clients.py TOKEN
 """
 
 import json
