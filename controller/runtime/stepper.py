@@ -41,7 +41,7 @@ class Stepper:
             start = time.monotonic()
             for key in list(self._deferred):
                 self._deferred.pop(key)()
-                self.wake()
+                self.wake()  # again, in case a step has begun since `defer`
             yield start - self._paused_seconds
             self._paused_seconds += max(0, time.monotonic() - start - _PAUSE_AFTER_SECONDS)
 
@@ -57,10 +57,8 @@ class Stepper:
 
         Events that each waited for the lock would take turns with the steps, so a burst would cost a step for each.
         """
-        is_first = not self._deferred
         self._deferred[key] = change
-        if is_first:
-            self._wakes.put(None)
+        self.wake()
 
     def wait(self) -> None:
         """Wait until a step is asked for, or for a moment. Unlike the methods below, it must not have the lock."""
